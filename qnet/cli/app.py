@@ -1,0 +1,45 @@
+"""The commands, in the order that --help lists them."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+import qnet
+from qnet.cli import catalogue, planning, producing, solving
+from qnet.cli.output import to_standard_output
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        to_standard_output(f"qnet {qnet.__version__}\n")
+        raise typer.Exit
+
+
+@app.callback(epilog="Exit codes: 0 done, 1 bad model or file, 2 bad usage, 3 the solver refused.")
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Solve queueing networks exactly, approximately or by simulation.
+
+    To begin, run `qnet examples open_pit`, and then `qnet solve open_pit.qn`.
+    """
+
+
+for _command in (
+    *(solving.check, solving.solve, solving.compare, solving.explain),
+    *(planning.fleet, planning.fit),
+    *(producing.draw, producing.report, producing.convert),
+    *(catalogue.solvers, catalogue.examples),
+):
+    app.command()(_command)

@@ -1,0 +1,88 @@
+"""qnet solvers and examples."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import qnet
+from qnet import bundled
+from qnet.cli import options as o
+from qnet.cli.output import deliver, emit
+from qnet.errors import Problem, QnetError, UsageError, suggest
+from qnet.solvers.registry import find
+from qnet.views.document import Paragraph, Table
+from qnet.views.render import Page
+from qnet.views.verdicts import solver_document, solvers_document
+
+# Models describe themselves in their first line.
+_OTHER_FILES = {
+    ".csv": "Generated cycle times to try qnet fit on; no real mine's.",
+    ".ipynb": "A notebook that walks through the paper.",
+}
+
+
+def solvers(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Describe this one in full.", show_default=False)
+    ] = None,
+    format: o.Format = None,
+    output: o.Output = None,
+) -> None:
+    """List the solvers, or describe one."""
+    if name is not None:
+        emit(Page(solver_document(find(name)), find(name).to_dict(), [_flat(find(name))]), format, output)
+        return
+    entries = list(qnet.registered().values())
+    emit(
+        Page(solvers_document(entries), [entry.to_dict() for entry in entries], list(map(_flat, entries))),
+        format,
+        output,
+    )
+
+
+def _flat(entry: qnet.Solver) -> dict[str, object]:
+    return {
+        key: " ".join(value) if isinstance(value, list) else value for key, value in entry.to_dict().items()
+    }
+
+
+def examples(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="[NAME]", help="Copy this one into the current folder.", show_default=False),
+    ] = None,
+    output: Annotated[
+        str | None, o.option("-o", "--output", metavar="FILE", help="Copy it here instead; - prints it.")
+    ] = None,
+    format: o.Format = None,
+) -> None:
+    """List the bundled examples, or copy one out."""
+    files = {
+        path.stem: path
+        for path in sorted(bundled.folder("examples").iterdir())
+        if path.suffix in (".qn", *_OTHER_FILES)
+    }
+    if name is None:
+        rows = [{"name": stem, "file": path.name, "about": _about(path)} for stem, path in files.items()]
+        table = Table("", ["example", "about"], [[row["name"], row["about"]] for row in rows])
+        emit(Page([table, Paragraph("Copy one out with: qnet examples NAME")], rows), format, output)
+        return
+    source = files.get(Path(name).stem.lower().replace("-", "_"))
+    if source is None:
+        raise UsageError(Problem(f"there is no example named {name}", help=suggest(name, files, "examples")))
+    target = str(Path(output or "") / source.name) if output is None or Path(output).is_dir() else output
+    content = source.read_bytes()
+    if Path(target).is_file() and Path(target).read_bytes() != content:
+        raise QnetError(
+            Problem(
+                f"{target} already exists, and differs from the example", help="choose another name with -o"
+            )
+        )
+    deliver(content, target)
+
+
+def _about(path: Path) -> str:
+    return _OTHER_FILES.get(path.suffix) or path.read_text(encoding="utf-8").partition("\n")[0].removeprefix(
+        "# "
+    )

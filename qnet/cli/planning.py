@@ -1,0 +1,176 @@
+"""qnet fleet and fit."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+import qnet
+from qnet.cli import options as o
+from qnet.cli.output import tell
+from qnet.cli.solving import run_study
+from qnet.errors import ModelError, Problem, UsageError
+from qnet.formats.measurements import read_measurements
+from qnet.model.units import SECONDS
+from qnet.solvers.registry import AUTO
+from qnet.studies.fitting.fits import fit_measurements
+
+Unit = StrEnum("Unit", tuple(SECONDS))  # type: ignore[misc]
+Clock = StrEnum("Clock", ("m:ss", "h:mm"))
+_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_UNCLEAR = "If the file is unclear"
+
+
+def fleet(
+    file: o.File,
+    target: Annotated[
+        str | None,
+        o.option(
+            "--target", metavar="TONNES", help="Find the cheapest fleet that gives 7000 (t/h) or 45Mt/y."
+        ),
+    ] = None,
+    total: Annotated[
+        int | None, o.option("--total", metavar="N", help="Split this many trucks over the classes.")
+    ] = None,
+    sizes: Annotated[
+        list[str] | None,
+        o.option(
+            "--vary",
+            "--range",
+            metavar="[NAME=]SIZES",
+            help="The fleet sizes to try, as in 4..12, trucks=4..12 or big=0..6.",
+        ),
+    ] = None,
+    loader: Annotated[
+        list[str] | None, o.option("--loader", metavar="QUEUE", help="Where trucks are loaded. Repeatable.")
+    ] = None,
+    solver: o.SolverName = AUTO,
+    set_: o.Set = None,
+    breakdowns: o.Breakdowns = None,
+    format: o.Format = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    seed: o.Seed = None,
+    precision: o.Precision = None,
+    max_time: o.MaxTime = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Find how many trucks give the cheapest tonne, or meet a target."""
+    settings: dict[str, Any] = {
+        "breakdowns": breakdowns,
+        "seed": seed,
+        "precision": precision,
+        "max_time": max_time,
+        "jobs": jobs,
+    }
+
+    def work() -> qnet.FleetStudy:
+        network = o.load(file, set_)
+        with o.cluster(scheduler) as executor:
+            return qnet.fleet(
+                network,
+                _sizes(network, sizes),
+                target=target,
+                total=total,
+                loader=loader,
+                solver=solver,
+                executor=executor,
+                **settings,
+            )
+
+    run_study(work, file, format, output, plot)
+
+
+def _sizes(network: qnet.Network, settings: list[str] | None) -> Any:
+    if settings and len(settings) == 1 and "=" not in settings[0]:
+        return o.values_in(settings[0], "--vary")
+    return {_class_sized_by(network, name): values for name, values in o.varied(settings).items()} or None
+
+
+def _class_sized_by(network: qnet.Network, name: str) -> str:
+    """The class that is meant by its own name, by the path of its population, or by the param that is its population."""
+    if name not in network.params or any(job_class.name == name for job_class in network.classes):
+        return name.removesuffix(".population")
+    probe = int(network.params[name]) + 1
+    changed = [
+        new
+        for old, new in zip(network.classes, network.replace({name: probe}).classes, strict=True)
+        if new != old
+    ]
+    if len(changed) != 1 or changed[0].population != probe:
+        raise UsageError(
+            Problem(
+                f"fleet varies populations, and {name} is not that of one class",
+                help=f"use --set {name}=VALUE",
+            )
+        )
+    return changed[0].name
+
+
+def fit(
+    data: Annotated[
+        str,
+        typer.Argument(
+            metavar="DATA", help="A CSV, TSV or xlsx table; - reads standard input.", show_default=False
+        ),
+    ],
+    column: Annotated[str | None, o.option("--column", metavar="NAME", help="The column of times.")] = None,
+    where: Annotated[
+        list[str] | None,
+        o.option("--where", metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable."),
+    ] = None,
+    by: Annotated[
+        str | None, o.option("--by", metavar="COLUMN", help="Fit each value of this column on its own.")
+    ] = None,
+    unit: Annotated[Unit | None, o.option("--unit", help="The unit of the numbers in the column.")] = None,
+    drop_outliers: Annotated[bool, o.option("--drop-outliers", help="Leave out the wild outliers.")] = False,
+    format: o.Format = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    decimal: Annotated[
+        str | None, o.option("--decimal", metavar="point|comma", help="The decimal mark.", panel=_UNCLEAR)
+    ] = None,
+    clock: Annotated[Clock | None, o.option("--clock", help="What 2:35 means.", panel=_UNCLEAR)] = None,
+    encoding: Annotated[
+        str | None,
+        o.option("--encoding", metavar="NAME", help="The code page, such as cp1251.", panel=_UNCLEAR),
+    ] = None,
+    sheet: Annotated[
+        str | None, o.option("--sheet", metavar="NAME", help="The sheet of a workbook.", panel=_UNCLEAR)
+    ] = None,
+) -> None:
+    """Fit distributions to measured times, and print a service line to paste."""
+    if decimal is not None and decimal.lower() not in _MARKS:
+        raise UsageError(Problem(f"--decimal cannot be {decimal}", help="write point or comma"))
+    conditions: dict[str, list[str]] = {}
+    for condition in where or ():
+        name, value = o.split_assignment("--where", condition, "Shovel=East")
+        conditions.setdefault(name, []).append(value)
+
+    def work() -> Any:
+        mark = decimal and _MARKS[decimal.lower()]
+        groups = read_measurements(
+            data,
+            column,
+            conditions,
+            by,
+            unit=unit and str(unit),
+            decimal=mark,
+            clock=clock,
+            encoding=encoding,
+            sheet=sheet,
+        )
+        fitted, errors = [], []
+        for group in groups:
+            try:
+                fitted.append(fit_measurements(group, drop_outliers))
+            except ModelError as error:
+                errors += error.problems
+        if not fitted:
+            raise ModelError(*errors)
+        for problem in errors:
+            tell(f"note: {problem}")
+        return fitted if by else fitted[0]
+
+    run_study(work, data, format, output, plot)

@@ -1,0 +1,115 @@
+"""qnet draw, report and convert."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import qnet
+from qnet.cli import options as o
+from qnet.cli.output import check_targets, deliver, progress
+from qnet.errors import Problem, UsageError, listing
+from qnet.solvers.registry import AUTO
+
+_DRAWINGS = {
+    ".svg": "svg",
+    ".png": "png",
+    ".pdf": "pdf",
+    ".dot": "dot",
+    ".gv": "dot",
+    ".mmd": "mermaid",
+    ".mermaid": "mermaid",
+}
+_MODELS = {".qn": "qn", ".jmva": "jmva", ".xml": "jmva"}
+Drawing = StrEnum("Drawing", ("svg", "png", "pdf", "dot", "mermaid"))
+ModelFormat = StrEnum("ModelFormat", ("qn", "jmva"))
+
+
+def draw(
+    file: o.File,
+    output: o.Output = None,
+    format: Annotated[
+        Drawing | None, o.option("--format", help="By default what the suffix of -o implies, or svg.")
+    ] = None,
+    utilization: Annotated[
+        bool, o.option("--utilization", help="Solve the model, and shade each server by how busy it is.")
+    ] = False,
+    two_stage: Annotated[
+        bool, o.option("--two-stage", help="Also draw the reduction to two stages that stst works on.")
+    ] = False,
+    solver: o.SolverName = AUTO,
+    set_: o.Set = None,
+    seed: o.Seed = None,
+    precision: o.Precision = None,
+) -> None:
+    """Draw the network as a queueing diagram."""
+    kind = format or _implied(output, _DRAWINGS, "svg")
+    check_targets(file, output)
+    network = o.load(file, set_)
+    with progress():
+        result = (
+            qnet.solve(network, solver, seed=seed, precision=precision)
+            if utilization or solver != AUTO
+            else None
+        )
+    deliver(qnet.draw(network, result, two_stage=two_stage).to_bytes(kind), output)
+
+
+def report(
+    file: o.File,
+    output: o.Output = None,
+    solver: o.SolverName = AUTO,
+    set_: o.Set = None,
+    vary: o.Vary = None,
+    metric: o.Metric = None,
+    breakdowns: o.Breakdowns = None,
+    seed: o.Seed = None,
+    precision: o.Precision = None,
+    max_time: o.MaxTime = None,
+    jobs: o.Jobs = None,
+) -> None:
+    """Write one self-contained HTML page on the model; --vary adds a slider."""
+    check_targets(file, output)
+    network = o.load(file, set_)
+    with progress():
+        page = qnet.report(
+            network,
+            o.varied(vary),
+            solver,
+            metric=metric,
+            breakdowns=breakdowns,
+            seed=seed,
+            precision=precision,
+            max_time=max_time,
+            jobs=jobs,
+        )
+    deliver(page.encode(), output)
+
+
+def convert(
+    file: o.File,
+    output: o.Output = None,
+    format: Annotated[
+        ModelFormat | None,
+        o.option("--format", "--to", help="By default what the suffix of -o implies, or qn."),
+    ] = None,
+    set_: o.Set = None,
+) -> None:
+    """Write a JMT model as tidy .qn, or a product-form .qn as JMVA."""
+    kind = format or _implied(output, _MODELS, "qn")
+    check_targets(file, output)
+    network = o.load(file, set_)
+    deliver((qnet.dumps_jmva(network) if kind == "jmva" else qnet.dumps(network)).encode(), output)
+
+
+def _implied(output: str | None, formats: dict[str, str], default: str) -> str:
+    suffix = Path(output or "").suffix.lower()
+    if not suffix:
+        return default
+    if suffix not in formats:
+        raise UsageError(
+            Problem(
+                f"cannot tell the format from {output}",
+                help=f"end it with {listing(formats, most=9, last='or')}, or give --format",
+            )
+        )
+    return formats[suffix]

@@ -1,0 +1,139 @@
+"""Reading and writing files, with one clear line for each way that it fails."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import errno
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from qnet.errors import ModelError, QnetError, closest
+
+FilePath = str | os.PathLike[str]
+STANDARD_INPUT = "-"
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def display_name(path: FilePath) -> str:
+    return "<stdin>" if path == STANDARD_INPUT else os.fspath(path)
+
+
+def read_bytes(path: FilePath, most: int) -> bytes:
+    name = display_name(path)
+    try:
+        if path == STANDARD_INPUT:
+            data = sys.stdin.buffer.read(most + 1)
+        elif Path(path).is_dir():
+            raise ModelError(f"{name} is a folder, not a file")
+        else:
+            with open(path, "rb") as file:
+                data = file.read(most + 1)
+    except FileNotFoundError:
+        raise ModelError(f"{name} does not exist{_neighbour(Path(path))}") from None
+    except (OSError, ValueError) as error:
+        raise ModelError(f"cannot read {name}: {_cause(error)}") from None
+    if len(data) > most:
+        raise ModelError(f"{name} is larger than the limit of {most // 2**20} MB")
+    return data
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess: bytes that are not Unicode are read as Windows-1252."""
+    guessed = False
+    try:
+        text = data.decode(encoding or _unicode_encoding(data))
+    except LookupError:
+        raise ModelError(f"{name}: there is no text encoding named {encoding}") from None
+    except UnicodeError:
+        if encoding or (
+            _unicode_encoding(data) != "utf-8" and data.startswith(tuple(mark for mark, _ in _MARKS))
+        ):
+            raise ModelError(f"{name} is not valid {encoding or _unicode_encoding(data)} text") from None
+        # Windows reads the five bytes that its code page leaves out as themselves, and so must not merge names.
+        text, guessed = data.decode("latin-1").translate(_WINDOWS_1252), True
+    if "\0" in text:
+        raise ModelError(f"{name} is a binary file, not text")
+    return text.removeprefix("\ufeff").removesuffix("\x1a"), guessed
+
+
+_WINDOWS_1252 = {
+    byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte) for byte in range(0x80, 0xA0)
+}
+
+
+def _unicode_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # UTF-16 without a mark gives itself away by a zero in every other byte.
+    head = data[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 5 and min(even, odd) <= len(head) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def check_writable(path: FilePath) -> None:
+    """Fail now, as `write_file` would later."""
+    target = Path(path)
+    with _writing(path):
+        if target.is_dir():
+            raise IsADirectoryError
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError(errno.EACCES, "permission denied")
+        if target.is_file() or not target.exists():
+            tempfile.TemporaryFile(dir=target.resolve().parent).close()
+
+
+def write_file(path: FilePath, content: str | bytes) -> None:
+    """Write all of it or nothing, so that a failure never damages a file that is there."""
+    data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    check_writable(path)
+    with _writing(path):
+        if os.path.exists(path) and not os.path.isfile(path):
+            # A device or a pipe cannot be replaced.
+            Path(path).write_bytes(data)
+            return
+        target = Path(path).resolve()
+        with tempfile.TemporaryDirectory(prefix=".qnet-", dir=target.parent) as folder:
+            draft = Path(folder) / "draft"
+            draft.write_bytes(data)
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+
+
+@contextlib.contextmanager
+def _writing(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        raise QnetError(f"cannot write {os.fspath(path)}: {_cause(error)}") from None
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, FileNotFoundError):
+        return "its folder does not exist"
+    if isinstance(error, IsADirectoryError):
+        return "it is a folder"
+    return str(getattr(error, "strerror", None) or error).lower()
+
+
+def _neighbour(path: Path) -> str:
+    with contextlib.suppress(OSError):
+        if near := closest(path.name, (other.name for other in path.parent.iterdir() if other.is_file())):
+            return f"; did you mean {path.with_name(near)}?"
+    return ""

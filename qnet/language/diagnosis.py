@@ -1,0 +1,186 @@
+"""Syntax errors in plain words."""
+
+from __future__ import annotations
+
+import logging
+import re
+import unicodedata
+from collections.abc import Collection, Iterator, Sequence
+
+from lark import Token
+
+from qnet.errors import Problem, Source, Span, listing
+from qnet.language.grammar import span_of
+from qnet.language.layout import CLOSERS, KEYWORDS, NAMES
+
+MOST_NESTING = 100
+
+_SIGNS = {"LBRACE": "{", "RBRACE": "}", "LPAR": "(", "RPAR": ")", "LSQB": "[", "RSQB": "]"}
+_SHAPES = {
+    "network": "network pit { unit = min }",
+    "class": "class truck { population = 8 }",
+    "queue": "queue shovel { service = exp(mean=1.5) }",
+    "delay": "delay road { service = det(11) }",
+    "param": "param trucks = 8",
+    "route": "route cpu -> { disk: 0.6, user: rest }, or route a -> b -> a",
+}
+_STRAY_HELP = {
+    ";": "part entries with commas or line ends",
+    "^": "formulas have + - * / and brackets",
+    ">": "an arrow is written ->",
+    "<": "an arrow is written ->, and points to the right",
+    ".": 'put a name with a dot in quotes, as in "pit.east"',
+}
+
+logger = logging.getLogger("qnet")
+
+
+def bracket_problem(source: Source, tokens: Sequence[Token]) -> Problem | None:
+    """The first bracket without a partner, which would make the parser blame an innocent token."""
+    stack: list[Token] = []
+    for token in tokens:
+        if token.type == "STRAY" and token in "\"'“”„‘’«":
+            return unexpected(source, tokens, token, ())
+        if token.type in CLOSERS:
+            stack.append(token)
+            if len(stack) > MOST_NESTING:
+                message = f"brackets are nested more than {MOST_NESTING} deep"
+                return Problem(message, help="move inner parts into params", span=span_of(source, token))
+        elif token.type in CLOSERS.values():
+            if not any(CLOSERS[opener.type] == token.type for opener in stack):
+                help = (
+                    f"close the {stack[-1]} with {_SIGNS[CLOSERS[stack[-1].type]]}"
+                    if stack[1:]
+                    else "remove it"
+                )
+                return Problem(f"this {token} closes nothing", help=help, span=span_of(source, token))
+            if CLOSERS[stack[-1].type] != token.type:
+                break
+            stack.pop()
+    if not stack:
+        return None
+    closer = _SIGNS[CLOSERS[stack[-1].type]]
+    return Problem(
+        f"this {stack[-1]} is never closed", help=f"add the missing {closer}", span=span_of(source, stack[-1])
+    )
+
+
+def decimal_commas(source: Source, tokens: Sequence[Token]) -> Iterator[tuple[int, Problem]]:
+    """Each comma between digits that must be a decimal comma, with its position.
+
+    In a list such a comma may part two numbers. It does where the list's other commas are written the same way.
+    """
+    groups: list[tuple[str, list[int]]] = [("", [])]
+    for index, token in enumerate(tokens):
+        if token.type in CLOSERS:
+            groups.append((token.type, []))
+        elif token.type == "_COMMA":
+            groups[-1][1].append(index)
+        if (token.type in CLOSERS.values() and groups[1:]) or index == len(tokens) - 1:
+            bracket, commas = groups.pop()
+            tight = [at for at in commas if _between_digits(tokens, at)]
+            if bracket == "LSQB" and not _must_be_decimal(source, tokens, commas, tight):
+                continue
+            for at in tight:
+                span = span_of(source, tokens[at - 1], tokens[at + 1])
+                fixes = [f"write {span.text.replace(',', '.')}, with a point"]
+                if len(tokens[at + 1]) == 3:
+                    fixes.append(f"{span.text.replace(',', '')} without a thousands separator")
+                if bracket == "LSQB":
+                    fixes.append(f"{span.text.replace(',', ', ')} for two numbers")
+                yield (
+                    at,
+                    Problem(f"{span.text} looks like a decimal comma", help=", or ".join(fixes), span=span),
+                )
+
+
+def _between_digits(tokens: Sequence[Token], at: int) -> bool:
+    if not 0 < at < len(tokens) - 1:
+        return False
+    left, comma, right = tokens[at - 1 : at + 2]
+    touching = left.end_pos == comma.start_pos and comma.end_pos == right.start_pos
+    return touching and left.type == right.type == "NUMBER" and left.isdigit() and "." not in right
+
+
+def _must_be_decimal(source: Source, tokens: Sequence[Token], commas: list[int], tight: list[int]) -> bool:
+    spaced = any(
+        tokens[at].end_pos != tokens[at + 1].start_pos and tokens[at + 1].type != "RSQB" for at in commas
+    )
+    if spaced or any(re.match("0[0-9]", tokens[at + 1]) for at in tight):
+        return True
+    if len(tight) % 2 and len(tight) == len(commas):
+        span = span_of(source, tokens[tight[0] - 1], tokens[tight[-1] + 1])
+        message = f"{span.text[:40]} is read as {len(tight) + 1} whole numbers, not as having a decimal comma"
+        logger.warning(
+            "%s", Problem(message, help="put a space after each comma, or write decimal points", span=span)
+        )
+    return False
+
+
+def unexpected(source: Source, tokens: Sequence[Token], token: Token, expected: Collection[str]) -> Problem:
+    at_end = token.type == "$END"
+    position = len(tokens) if at_end else next(i for i, other in enumerate(tokens) if other is token)
+    before = tokens[position - 1] if position else None
+    span = span_of(source, token)
+    if before and (at_end or token.type == "_NEWLINE"):
+        span = Span(source, before.end_pos or 0, (before.end_pos or 0) + 1)
+    if token.type == "STRAY":
+        return _stray(token, span)
+    found = "the end of the line" if at_end or token.type == "_NEWLINE" else f"`{token[:40]}`"
+    kind = next((word for word, type_ in KEYWORDS.items() if tokens and type_ == tokens[0].type), "")
+    help = _specific_help(source, tokens, position) or (f"for example, {_SHAPES[kind]}" if kind else "")
+    return Problem(
+        f"expected {_wanted(tokens, position, expected, kind)}, but found {found}", help=help, span=span
+    )
+
+
+def _wanted(tokens: Sequence[Token], position: int, expected: Collection[str], kind: str) -> str:
+    if "NUMBER" in expected:
+        return "a value"
+    depth = [token.type for token in tokens[:position] if token.type in _SIGNS]
+    opened: list[str] = []
+    for bracket in depth:
+        opened = [*opened, bracket] if bracket in CLOSERS else opened[:-1]
+    if "STRING" in expected:
+        return "a station" if kind == "route" else "a key" if opened else "a name"
+    before = tokens[position - 2].type if position > 1 else ""
+    starts_entry = opened == ["LBRACE"] and before in ("LBRACE", "_COMMA", "_NEWLINE")
+    if (
+        (starts_entry and kind != "route")
+        or (kind == "param" and position == 2)
+        or set(expected) == {"_EQUALS"}
+    ):
+        return "`=`"
+    if starts_entry:
+        return "`:` and a probability"
+    if opened:
+        return listing(["a comma", f"`{_SIGNS[CLOSERS[opened[-1]]]}`"], last="or")
+    if kind == "route":
+        return "`->`"
+    return "`{`" if position == 2 else "the end of the line"
+
+
+def _specific_help(source: Source, tokens: Sequence[Token], position: int) -> str:
+    types = [token.type for token in tokens[max(position - 1, 0) : position + 2]]
+    if types[1:2] == ["_EQUALS"] and types[0] == "NAME" and position > 3 and tokens[0].type != "_ROUTE":
+        return f"put a comma before {tokens[position - 1]}"
+    if types[1:] == ["NAME", "_EQUALS"] and position > 3:
+        return f"put a comma before {tokens[position]}"
+    if types == ["NAME", "MINUS", "NAME"] and tokens[position].start_pos == tokens[position - 1].end_pos:
+        return f'put a name with a hyphen in quotes: "{span_of(source, tokens[position - 1], tokens[position + 1]).text}"'
+    if position == 2 and types[1:2] == ["NAME"] and types[0] in NAMES and tokens[0].type != "_ROUTE":
+        return f'put a name with a space in quotes: "{tokens[1]} {tokens[2]}"'
+    if position == 1 and types[1:2] == ["NUMBER"]:
+        return 'put a name that starts with a digit in quotes, as in "2nd"'
+    if [token.type for token in tokens[max(position - 1, 0) : position + 1]] == ["DIVIDE", "DIVIDE"]:
+        return "a comment starts with #"
+    return ""
+
+
+def _stray(token: Token, span: Span) -> Problem:
+    if token in "\"'“”„‘’«":
+        return Problem("this quote is never closed", help="close it on the same line", span=span)
+    shown = f"`{token}`" if token.isprintable() else f"U+{ord(token):04X}"
+    name = "" if token.isascii() else f" ({unicodedata.name(token, 'unnamed').lower()})"
+    help = _STRAY_HELP.get(str(token), "remove it, or put the name that holds it in quotes")
+    return Problem(f"the character {shown}{name} has no meaning here", help=help, span=span)

@@ -1,0 +1,124 @@
+"""Lark's parser, and the step from its rules to declarations."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from lark import Lark, Token, Transformer_NonRecursive, v_args
+
+from qnet import bundled
+from qnet.errors import Source, Span
+from qnet.model.declarations import syntax
+from qnet.model.declarations.syntax import Declaration, Entry, Name, Syntax
+
+_SIGNS = {"PLUS": "+", "MINUS": "-", "TIMES": "*", "DIVIDE": "/"}
+
+
+@functools.cache
+def parser() -> Lark:
+    grammar = (bundled.folder("grammars") / "qnet.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", lexer="basic", start=["start", "value"], postlex=_KeepStrays())
+
+
+class _KeepStrays:
+    """Lark would drop the one terminal that no rule uses."""
+
+    always_accept = ("STRAY",)
+
+    def process(self, stream: Iterator[Token]) -> Iterator[Token]:
+        return stream
+
+
+def span_of(source: Source, first: Token | Syntax, last: Token | Syntax | None = None) -> Span:
+    return Span(source, _limits(first)[0], _limits(last or first)[1])
+
+
+def _limits(part: Token | Syntax) -> tuple[int, int]:
+    if isinstance(part, Token):
+        return part.start_pos or 0, part.end_pos or 0
+    assert part.span is not None
+    return part.span.start, part.span.end
+
+
+def name_of(source: Source, token: Token) -> Name:
+    text = str(token)
+    if token.type == "STRING":
+        text = re.sub(r'\\(["\\])', r"\1", text[1:-1]) if text[0] == '"' else text[1:-1]
+    return Name(text, span=span_of(source, token))
+
+
+def parse_tokens(source: Source, tokens: Sequence[Token], rule: str = "start") -> Any:
+    """One declaration or value. Raises lark's UnexpectedToken."""
+    state = parser().parse_interactive(start=rule)
+    for token in tokens:
+        state.feed_token(token)
+    return _Builder(source).transform(state.feed_eof(tokens[-1] if tokens else None))
+
+
+@v_args(inline=True)
+class _Builder(Transformer_NonRecursive[Token, Any]):
+    def __init__(self, source: Source) -> None:
+        super().__init__(visit_tokens=False)
+        self._source = source
+        self._span = functools.partial(span_of, source)
+
+    def start(self, declaration: Declaration) -> Declaration:
+        return declaration
+
+    def block(self, kind: Token, name: Name, *body: Any) -> Declaration:
+        entries = tuple(part for part in body if isinstance(part, Entry))
+        return syntax.Block(kind.lower(), name, entries, span=name.span)
+
+    def entry(self, key: Name, _open: Token, job_class: Name | None, _close: Token, value: Syntax) -> Entry:
+        return Entry(key, value, job_class, span=self._span(key, value))
+
+    def param(self, name: Name, value: Syntax) -> Declaration:
+        return syntax.Param(name, value, span=self._span(name, value))
+
+    def route(self, job_class: Name | None, *steps: Any) -> Declaration:
+        return syntax.RouteLine(job_class, steps, span=self._span(steps[0], steps[-1]))
+
+    def branch(self, *parts: Any) -> Syntax:
+        return syntax.Branch(parts[1:-1], span=self._span(parts[0], parts[-1]))
+
+    def argument(self, key: Name | None, value: Syntax) -> Entry:
+        return Entry(key, value, span=self._span(key or value, value))
+
+    chance = argument
+
+    def target(self, name: Name) -> Entry:
+        return self.argument(None, name)
+
+    def call(self, name: Name, *parts: Any) -> Syntax:
+        return syntax.Call(name, parts[1:-1], span=self._span(name, parts[-1]))
+
+    dispatch = call
+
+    def arithmetic(self, first: Syntax, *rest: Any) -> Syntax:
+        pairs = tuple(
+            (_SIGNS[sign.type], operand) for sign, operand in zip(rest[::2], rest[1::2], strict=True)
+        )
+        return syntax.Arithmetic(first, pairs, span=self._span(first, rest[-1]))
+
+    sum = product = arithmetic
+
+    def signed(self, sign: Token, operand: Syntax) -> Syntax:
+        return operand if sign.type == "PLUS" else syntax.Negated(operand, span=self._span(sign, operand))
+
+    def with_unit(self, operand: Syntax, unit: Token) -> Syntax:
+        return syntax.WithUnit(operand, self.name(unit), span=self._span(operand, unit))
+
+    def number(self, token: Token) -> Syntax:
+        return syntax.Number(float(re.sub("[−–]", "-", token)), span=self._span(token))
+
+    def bracketed(self, left: Token, inner: Syntax, right: Token) -> Syntax:
+        return syntax.Bracketed(inner, span=self._span(left, right))
+
+    def items(self, *parts: Any) -> Syntax:
+        return syntax.Items(parts[1:-1], span=self._span(parts[0], parts[-1]))
+
+    def name(self, token: Token) -> Name:
+        return name_of(self._source, token)

@@ -1,0 +1,77 @@
+"""Cuts a file's tokens into declarations, so that a mistake in one does not hide those in the others."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from lark import Token
+
+KEYWORDS = {
+    "network": "NETWORK",
+    "class": "CLASS",
+    "queue": "QUEUE",
+    "delay": "DELAY",
+    "param": "_PARAM",
+    "route": "_ROUTE",
+}
+CLOSERS = {"LBRACE": "RBRACE", "LPAR": "RPAR", "LSQB": "RSQB"}
+NAMES = ("NAME", "STRING")
+# A line that ends with one of these goes on.
+_CONTINUING = {"_ARROW", "_EQUALS", "_COLON", "PLUS", "MINUS", "TIMES", "DIVIDE"}
+_KEYWORD_TYPES = set(KEYWORDS.values())
+_CLOSING = set(CLOSERS.values())
+
+
+def declarations(stream: Iterable[Token]) -> Iterator[list[Token]]:
+    tokens = list(stream)
+    current: list[Token] = []
+    open_brackets: list[str] = []
+    line_end: Token | None = None
+    for index, token in enumerate(tokens):
+        if token.type == "_NEWLINE":
+            line_end = line_end or token
+            continue
+        going_on = bool(current) and (current[-1].type in _CONTINUING or token.type in ("_ARROW", "LBRACE"))
+        if _opens_declaration(tokens, index):
+            # At the start of a line it ends even an unfinished declaration.
+            fresh = bool(line_end) or not (open_brackets or going_on or len(current) == 1)
+        else:
+            fresh = bool(line_end) and not (open_brackets or going_on)
+        if fresh and current:
+            yield current
+            current, open_brackets = [], []
+        if line_end and open_brackets[-1:] == ["LBRACE"] and not going_on:
+            current.append(line_end)
+        line_end = None
+        current.append(as_name(token) if current else token)
+        if token.type in CLOSERS:
+            open_brackets.append(token.type)
+        elif token.type == "RBRACE" and "LBRACE" in open_brackets:
+            while open_brackets.pop() != "LBRACE":
+                pass
+        elif token.type in _CLOSING and open_brackets[-1:] not in ([], ["LBRACE"]):
+            open_brackets.pop()
+    if current:
+        yield current
+
+
+def as_name(token: Token) -> Token:
+    return token.update("NAME") if token.type in _KEYWORD_TYPES else token
+
+
+def _opens_declaration(tokens: Sequence[Token], index: int) -> bool:
+    following = tokens[index + 1].type if index + 1 < len(tokens) else ""
+    return tokens[index].type in _KEYWORD_TYPES and (following in NAMES or following in _KEYWORD_TYPES)
+
+
+def entry_around(tokens: Sequence[Token], position: int) -> tuple[int, int] | None:
+    """The range of the block's entry that holds this token, if it is inside one."""
+    depth, start = 0, None
+    for index, token in enumerate(tokens):
+        ends_entry = depth == 1 and token.type in ("_COMMA", "_NEWLINE", "RBRACE")
+        if ends_entry and start is not None and index >= position:
+            return (start, index) if start < index and start <= position else None
+        depth += (token.type in CLOSERS) - (token.type in _CLOSING)
+        if ends_entry or (depth == 1 and token.type == "LBRACE" and start is None):
+            start = index + 1
+    return None

@@ -1,0 +1,144 @@
+"""Text to Network. Nothing in the text is ever executed."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+from attrs import evolve
+from lark import Token, UnexpectedToken
+
+from qnet.errors import ModelError, Problem, Source, Span, UnknownSetting, closest, listing
+from qnet.language import diagnosis, layout
+from qnet.language.grammar import name_of, parse_tokens, parser, span_of
+from qnet.model.declarations.assemble import assemble
+from qnet.model.declarations.edit import edited
+from qnet.model.declarations.syntax import Block, Declaration, Param, Syntax
+from qnet.model.network import Network
+
+_MOST_SYNTAX_ERRORS = 50
+
+
+def read(text: str, filename: str, params: Mapping[str, Any]) -> Network:
+    source = Source(
+        filename, unicodedata.normalize("NFC", re.sub(r"\r\n?|[\x0b\x85\u2028\u2029]", "\n", text))
+    )
+    reader = _Reader(source)
+    for tokens in layout.declarations(parser().lex(source.text)):
+        reader.add(tokens)
+        if len(reader.problems) >= _MOST_SYNTAX_ERRORS:
+            raise ModelError(*reader.problems)
+    if not reader.declarations and not reader.problems:
+        raise ModelError(f"{filename} is empty: it declares no network")
+    declarations = tuple(reader.declarations)
+    try:
+        declarations = edited(declarations, params)
+    except UnknownSetting:
+        # The name may stand in a part that could not be read.
+        if not reader.problems:
+            raise
+    return assemble(declarations, reader.problems, complete=reader.complete, start=Span(source, 0, 0))
+
+
+def parse_value(text: str, origin: str) -> Syntax:
+    """A value written as in a file, such as `90 s` or `exp(mean=2)`."""
+    source = Source(origin, unicodedata.normalize("NFC", text))
+    tokens = [layout.as_name(token) for token in parser().lex(source.text) if token.type != "_NEWLINE"]
+    if not tokens:
+        raise ModelError(f"{origin} has no value")
+    commas = (problem for _, problem in diagnosis.decimal_commas(source, tokens))
+    if problem := diagnosis.bracket_problem(source, tokens) or next(commas, None):
+        raise ModelError(problem)
+    try:
+        value: Syntax = parse_tokens(source, tokens, "value")
+    except UnexpectedToken as error:
+        raise ModelError(diagnosis.unexpected(source, tokens, error.token, error.expected)) from None
+    return value
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.declarations: list[Declaration] = []
+        self.problems: list[Problem] = []
+        self.complete = True
+
+    def add(self, tokens: list[Token]) -> None:
+        if tokens[0].type not in layout.KEYWORDS.values() and not self._mend_keyword(tokens):
+            self.complete = False
+        elif problem := diagnosis.bracket_problem(self.source, tokens):
+            self.problems.append(problem)
+            self._salvage(tokens)
+        else:
+            self._parse(tokens)
+
+    def _parse(self, tokens: list[Token]) -> None:
+        """Parse the declaration, leaving out each entry of a block that holds a mistake."""
+        known = len(self.problems)
+        commas = dict(diagnosis.decimal_commas(self.source, tokens))
+        self.problems += list(commas.values())[:_MOST_SYNTAX_ERRORS]
+        # The meaning of the comma is reported, so its decimals only stand in the way of the other checks.
+        tokens = [token for at, token in enumerate(tokens) if at not in commas and at - 1 not in commas]
+        doubtful = {problem.span.start for problem in commas.values() if problem.span}
+        while len(self.problems) < known + _MOST_SYNTAX_ERRORS:
+            position = next((at for at, token in enumerate(tokens) if token.start_pos in doubtful), None)
+            if position is None:
+                try:
+                    declaration = parse_tokens(self.source, tokens)
+                except UnexpectedToken as error:
+                    self.problems.append(
+                        diagnosis.unexpected(self.source, tokens, error.token, error.expected)
+                    )
+                    position = next(
+                        (at for at, token in enumerate(tokens) if token is error.token), len(tokens)
+                    )
+                else:
+                    broken = len(self.problems) > known
+                    self.declarations.append(evolve(declaration, broken=True) if broken else declaration)
+                    return
+            entry = None if tokens[0].type in ("_PARAM", "_ROUTE") else layout.entry_around(tokens, position)
+            if entry is None:
+                break
+            tokens = tokens[: entry[0]] + tokens[entry[1] :]
+        self._salvage(tokens)
+
+    def _mend_keyword(self, tokens: list[Token]) -> bool:
+        """Report a line that starts with no keyword, and go on with the one that it nearly is."""
+        first = tokens[0]
+        named = len(tokens) > 1 and tokens[1].type in layout.NAMES
+        near = closest(first, layout.KEYWORDS) if first.type == "NAME" and named else None
+        help = f"a line starts with {listing(layout.KEYWORDS, last='or')}"
+        if near:
+            help = f"did you mean {near}?"
+            tokens[0] = first.update(layout.KEYWORDS[near], near)
+        elif first.type == "DIVIDE" or first.type == "PERCENT":
+            help = "a comment starts with #"
+        elif first.type == "RBRACE":
+            help = "this } closes nothing; remove it"
+        elif len(tokens) > 1 and tokens[1].type in ("_ARROW", "_EQUALS"):
+            help = (
+                "start the line with route"
+                if tokens[1].type == "_ARROW"
+                else "put it inside { }, or start it with param"
+            )
+        self.problems.append(
+            Problem(
+                f"`{first[:40]}` does not start a declaration", help=help, span=span_of(self.source, first)
+            )
+        )
+        return near is not None
+
+    def _salvage(self, tokens: list[Token]) -> None:
+        """Keep the name of a declaration that cannot be read, so that its uses are not blamed too."""
+        kind = tokens[0].lower()
+        named = len(tokens) > 1 and tokens[1].type in layout.NAMES
+        if kind == "route" or not named:
+            self.complete = False
+        elif kind == "param":
+            self.declarations.append(Param(name_of(self.source, tokens[1]), None))
+        else:
+            self.declarations.append(Block(kind, name_of(self.source, tokens[1]), (), broken=True))
+            # A name of several words is not the one that the routes use.
+            self.complete &= len(tokens) > 2 and tokens[2].type == "LBRACE"

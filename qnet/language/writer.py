@@ -1,0 +1,80 @@
+"""Network to text."""
+
+from __future__ import annotations
+
+import itertools
+import re
+
+from qnet.model.declarations import syntax
+from qnet.model.declarations.describe import declarations_of
+from qnet.model.declarations.syntax import Block, Declaration, Entry, Param, Syntax
+from qnet.model.network import Network
+from qnet.model.values import tidy
+
+_WIDTH = 100
+_ORDER = {"network": 0, "param": 1, "class": 1, "queue": 2, "delay": 2, "route": 3}
+
+
+def dumps(network: Network) -> str:
+    """The network as a .qn text that `loads` reads back equal. Params, formulas and units stay; comments do not."""
+    ordered = sorted(declarations_of(network), key=_section)
+    sections = ("\n".join(map(_declaration, group)) for _, group in itertools.groupby(ordered, _section))
+    return "\n\n".join(sections) + "\n"
+
+
+def quoted(name: str) -> str:
+    if name.isidentifier() and re.fullmatch(r"[^\W\d]\w*", name):
+        return name
+    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def text_of(value: Syntax) -> str:
+    match value:
+        case syntax.Number(number):
+            return repr(tidy(number))
+        case syntax.Name(text):
+            return quoted(text)
+        case syntax.WithUnit(operand, unit):
+            return text_of(operand) + ("%" if unit.text == "%" else f" {unit.text}")
+        case syntax.Negated(operand):
+            return f"-{text_of(operand)}"
+        case syntax.Bracketed(inner):
+            return f"({text_of(inner)})"
+        case syntax.Arithmetic(first, rest):
+            spaced = ((sign if sign == "/" else f" {sign} ") + text_of(operand) for sign, operand in rest)
+            return text_of(first) + "".join(spaced)
+        case syntax.Items(items):
+            return f"[{', '.join(map(text_of, items))}]"
+        case syntax.Call(name, entries):
+            return f"{name.text}({', '.join(_entry(entry, '=') for entry in entries)})"
+    assert isinstance(value, syntax.Branch)
+    return f"{{ {', '.join(_entry(entry, ': ') for entry in value.entries)} }}"
+
+
+def _entry(entry: Entry, sign: str) -> str:
+    job_class = f"[{text_of(entry.job_class)}]" if entry.job_class else ""
+    return (f"{text_of(entry.key)}{job_class}{sign}" if entry.key else "") + text_of(entry.value)
+
+
+def _section(declaration: Declaration) -> int:
+    if isinstance(declaration, Block):
+        return _ORDER[declaration.kind]
+    return _ORDER["param" if isinstance(declaration, Param) else "route"]
+
+
+def _declaration(declaration: Declaration) -> str:
+    if isinstance(declaration, Param):
+        assert declaration.value is not None
+        return f"param {text_of(declaration.name)} = {text_of(declaration.value)}"
+    if isinstance(declaration, Block):
+        head = f"{declaration.kind} {text_of(declaration.name)}"
+        entries = [_entry(entry, " = ") for entry in declaration.entries]
+        line = f"{head} {{ {', '.join(entries)} }}" if entries else f"{head} {{}}"
+        return line if len(line) <= _WIDTH else "\n  ".join([f"{head} {{", *entries]) + "\n}"
+    owner = f"{text_of(declaration.job_class)}: " if declaration.job_class else ""
+    lines = [f"route {owner}{text_of(declaration.steps[0])}"]
+    for step in map(text_of, declaration.steps[1:]):
+        if len(lines[-1]) + len(step) + 4 > _WIDTH and "->" in lines[-1]:
+            lines.append(" ")
+        lines[-1] += f" -> {step}"
+    return "\n".join(lines)

@@ -1,0 +1,52 @@
+"""Classes of jobs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+from attrs import field, frozen
+
+from qnet.errors import Place, Problem
+from qnet.model.distributions import TIME, Distribution
+from qnet.model.values import COST, NAME, Checked, Count, Real, holds
+
+
+@frozen
+class JobClass(Checked):
+    """Jobs that behave alike: closed with a `population`, or open with a time between `arrival`s."""
+
+    _kind: ClassVar[str] = "class"
+
+    name: str = field(metadata=holds(NAME))
+    population: int | None = field(default=None, metadata=holds(Count(0, 10**9)))
+    arrival: Distribution | None = field(default=None, kw_only=True, metadata=holds(TIME))
+    priority: int = field(default=1, kw_only=True, metadata=holds(Count(1, 10**9)))
+    reference: str | None = field(default=None, kw_only=True, metadata=holds(NAME))
+    payload: float | None = field(default=None, kw_only=True, metadata=holds(Real()))
+    cost: float | None = field(default=None, kw_only=True, metadata=holds(COST))
+
+    @property
+    def closed(self) -> bool:
+        return self.arrival is None
+
+    def _conflicts(self) -> Iterator[Problem]:
+        if self.population is None and self.arrival is None:
+            yield Problem(
+                "it has neither a population nor an arrival",
+                help="add population = 8 for a closed class, or arrival = exp(rate=2) for an open one",
+            )
+        if self.population is not None and self.arrival is not None:
+            yield Problem(
+                "it has both a population and an arrival",
+                ("arrival",),
+                help="keep population for a closed class, or arrival for an open one",
+            )
+        if self.arrival is not None and self.arrival.mean == 0:
+            yield Problem("the time between arrivals is 0", ("arrival",), help="use a time above 0")
+
+    def _title(self) -> str:
+        return f"class {self.name}"
+
+    def _place(self) -> Place:
+        return (self.name,)

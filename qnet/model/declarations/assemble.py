@@ -1,0 +1,199 @@
+"""From declarations to a Network, with every independent mistake found in one pass."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from attrs import evolve, frozen
+
+from qnet.errors import ModelError, Place, Problem, Span
+from qnet.model.classes import JobClass
+from qnet.model.declarations.fields import KINDS, STAND_IN, Fields, block_keys, first_at
+from qnet.model.declarations.formulas import Scope, mistake
+from qnet.model.declarations.route_lines import routes_of
+from qnet.model.declarations.syntax import Block, Declaration, Param, RouteLine
+from qnet.model.network import Network
+from qnet.model.nodes import Node
+from qnet.model.routes import Route
+from qnet.model.validation import validate
+from qnet.model.values import NAME
+
+D = TypeVar("D", Block, Param)
+
+
+@frozen(eq=False)
+class Origin:
+    """What a network remembers of its declarations."""
+
+    declarations: tuple[Declaration, ...]
+    params: Mapping[str, float]
+    spans: Mapping[Place, Span | None]
+
+    def locate(self, problem: Problem) -> Problem:
+        """The problem with the span of its place, or of the nearest part that holds that place."""
+        prefixes = (problem.place[:length] for length in range(len(problem.place), 0, -1))
+        span = problem.span or next((self.spans[p] for p in prefixes if p in self.spans), self.spans.get(()))
+        return evolve(problem, span=span)
+
+
+def assemble(
+    declarations: Sequence[Declaration],
+    earlier: Iterable[Problem] = (),
+    *,
+    complete: bool = True,
+    start: Span | None = None,
+) -> Network:
+    """The declared network.
+
+    `earlier` holds the reader's problems, and `complete` is false if it lost a whole declaration. A problem
+    with no place of its own is shown at `start`.
+    """
+    return _Assembly(declarations, earlier, complete, start).network()
+
+
+def read_part(block: Block, scope: Scope) -> tuple[JobClass | Node, list[Problem], bool]:
+    """A class or station, its problems, and whether it is whole. If not, it is a stand-in of the same name."""
+    name, title = block.name.text, f"{block.kind} {block.name.text}"
+    fields = Fields(block.entries, block_keys(block.kind), scope, title)
+    whole = fields.whole and not block.broken
+    values, problems = fields.values, fields.problems
+    if missing := fields.missing():
+        if whole:
+            problems += mistake(
+                block.name, f"{title} has no service time", "add service = exp(mean=1), or the like"
+            ).problems
+        values |= dict.fromkeys(missing, STAND_IN)
+    build: Any = KINDS[block.kind]
+    try:
+        return build(name, **values), problems, whole and not missing
+    except ModelError as error:
+        # With an entry lost, a conflict between the others may be only its echo.
+        problems += error.problems if whole else ()
+    if block.kind != "class":
+        return build(name, values["service"], visits=values.get("visits")), problems, False
+    kept = {key: value for key, value in values.items() if key == "reference"}
+    size = {"arrival": STAND_IN} if "arrival" in values else {"population": 1}
+    return build(name, **size, **kept), problems, False
+
+
+class _Assembly:
+    def __init__(
+        self,
+        declarations: Sequence[Declaration],
+        earlier: Iterable[Problem],
+        complete: bool,
+        start: Span | None,
+    ) -> None:
+        self.declarations, self.complete = tuple(declarations), complete
+        self.problems = list(earlier)
+        self.has_routes = any(isinstance(d, RouteLine) for d in declarations)
+        self.spans: dict[Place, Span | None] = {(): start}
+
+    def network(self) -> Network:
+        blocks = [d for d in self.declarations if isinstance(d, Block)]
+        headers = [block for block in blocks if block.kind == "network"]
+        for extra in headers[1:]:
+            self.problems += mistake(
+                extra.name, "a file holds one network", "remove one", first_at(headers[0])
+            ).problems
+        scope = self._scope(headers[0] if headers else None)
+        header = self._header(headers[0], scope) if headers else {}
+        parts = [self._part(block, scope) for block in self._unique(b for b in blocks if b.kind != "network")]
+        classes = [part for part in parts if isinstance(part, JobClass)]
+        nodes = [part for part in parts if isinstance(part, Node)]
+        routes = self._routes(scope, {node.name for node in nodes})
+        origin = Origin(self.declarations, scope.numbers(), self.spans)
+        with self._noting():
+            if not self.problems:
+                network = Network(classes, nodes, routes, **header)
+                object.__setattr__(network, "_origin", origin)
+                return network
+            validate(classes, nodes, routes, complete=self.complete)
+        located = {(p.message, p.span): p for p in map(origin.locate, self.problems)}
+        raise ModelError(*sorted(located.values(), key=lambda p: p.span.start if p.span else -1))
+
+    @contextlib.contextmanager
+    def _noting(self) -> Iterator[None]:
+        try:
+            yield
+        except ModelError as error:
+            self.problems += error.problems
+
+    def _unique(self, declarations: Iterable[D]) -> list[D]:
+        firsts: dict[str, D] = {}
+        for declaration in declarations:
+            name = declaration.name
+            try:
+                NAME.clean(name.text, "name")
+            except ModelError as error:
+                self.problems.append(evolve(error.problems[0], span=name.span))
+                self.complete = False
+                continue
+            if (first := firsts.setdefault(name.text, declaration)) is not declaration:
+                help = "remove one, or give it another name"
+                self.problems += mistake(
+                    name, f"{name.text} is declared twice", help, first_at(first.name)
+                ).problems
+        return list(firsts.values())
+
+    def _scope(self, header: Block | None) -> Scope:
+        unit = None
+        if header:
+            # Params need the unit, and hours_per_year may need params.
+            entries = [
+                entry for entry in header.entries if entry.key and entry.key.text.lower() != "hours_per_year"
+            ]
+            fields = Fields(entries, block_keys("network"), Scope({}, None), "")
+            # Any unit will do for finding further mistakes, once the real one is reported wrong.
+            unit = fields.values.get("unit", "s" if header.broken or not fields.whole else None)
+        params = self._unique(d for d in self.declarations if isinstance(d, Param))
+        for param in params:
+            if param.name.text.lower() == "rest":
+                self.problems += mistake(
+                    param.name, "rest is built in, and cannot name a param", "rename it"
+                ).problems
+        scope = Scope({param.name.text: param for param in params}, unit)
+        self.problems += scope.problems
+        return scope
+
+    def _header(self, block: Block, scope: Scope) -> dict[str, Any]:
+        fields = Fields(block.entries, block_keys("network"), scope, f"network {block.name.text}")
+        self.problems += fields.problems
+        self.spans["name",] = block.name.span
+        return {"name": block.name.text, **fields.values}
+
+    def _part(self, block: Block, scope: Scope) -> JobClass | Node:
+        name = block.name.text
+        self.spans[name,] = block.name.span
+        for entry in block.entries:
+            assert entry.key is not None
+            self.spans.setdefault((name, entry.key.text.lower()), entry.span)
+            if entry.job_class:
+                self.spans[name, entry.key.text.lower(), entry.job_class.text] = entry.job_class.span
+        part, problems, whole = read_part(block, scope)
+        self.problems += problems
+        if not whole and not self._sure_of_routing(block, part):
+            self.complete = False
+        return part
+
+    def _sure_of_routing(self, block: Block, stand_in: JobClass | Node) -> bool:
+        """Whether a faulty block still tells who goes where."""
+        keys = {entry.key.text.lower() for entry in block.entries if entry.key}
+        if isinstance(stand_in, JobClass):
+            return len(keys & {"population", "arrival"}) == 1
+        return "visits" in keys or self.has_routes
+
+    def _routes(self, scope: Scope, stations: set[str]) -> list[Route]:
+        routes: list[Route] = []
+        for line in self.declarations:
+            if isinstance(line, RouteLine):
+                try:
+                    for route, spans in routes_of(line, scope, stations):
+                        self.spans.update({(len(routes), *place): span for place, span in spans.items()})
+                        routes.append(route)
+                except ModelError as error:
+                    self.problems += error.problems
+                    self.complete = False
+        return routes

@@ -1,0 +1,95 @@
+"""From a Network, or any of its values, back to declarations."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from qnet.errors import ModelError
+from qnet.model.declarations.syntax import (
+    Block,
+    Branch,
+    Call,
+    Declaration,
+    Entry,
+    Items,
+    Name,
+    Number,
+    RouteLine,
+    Syntax,
+)
+from qnet.model.distributions import Distribution
+from qnet.model.network import DEFAULT_NAME, Network, whatever_the_population
+from qnet.model.routes import forks
+from qnet.model.values import brief, given
+
+
+def declarations_of(network: Network) -> tuple[Declaration, ...]:
+    if network._origin:
+        return network._origin.declarations
+    header = _block("network", network.name, network)
+    classes = (_block("class", job_class.name, job_class) for job_class in network.classes)
+    return (
+        *([header] if header.entries or network.name != DEFAULT_NAME else []),
+        *classes,
+        *_fixed_parts(network),
+    )
+
+
+def entries_for(key: str, value: Any) -> Iterator[Entry]:
+    """One entry, or one for each class."""
+    for job_class, item in value.items() if isinstance(value, Mapping) else [(None, value)]:
+        yield Entry(Name(key), syntax_of(item), None if job_class is None else Name(str(job_class)))
+
+
+def syntax_of(value: Any) -> Syntax:
+    if isinstance(value, Syntax):
+        return value
+    if isinstance(value, bool):
+        return Name("yes" if value else "no")
+    if isinstance(value, numbers.Real):
+        return Number(float(min(max(value, -1e308), 1e308) if isinstance(value, int) else value))
+    if isinstance(value, str):
+        return Name(value)
+    if isinstance(value, Distribution):
+        entries = (
+            Entry(None if k == value._positional else Name(k), syntax_of(v)) for k, v in given(value).items()
+        )
+        return Call(Name(value._keyword), tuple(entries))
+    if isinstance(value, Iterable) and not isinstance(value, Mapping):
+        return Items(tuple(syntax_of(item) for item in value))
+    raise ModelError(f"{brief(value)} is not a number, word, list or distribution")
+
+
+@whatever_the_population
+def _fixed_parts(network: Network) -> tuple[Declaration, ...]:
+    return (*(_block(node._kind, node.name, node) for node in network.nodes), *_route_lines(network))
+
+
+def _block(kind: str, name: str, part: object) -> Block:
+    entries = (
+        entry for key, value in given(part).items() if key != "name" for entry in entries_for(key, value)
+    )
+    return Block(kind, Name(name), tuple(entries))
+
+
+def _route_lines(network: Network) -> Iterator[RouteLine]:
+    """One line for each run of routes in which one begins where the last one ended."""
+    lines: list[tuple[str | None, list[Name | Branch | Call]]] = []
+    for (job_class, origin), numbered in forks(network.routes).items():
+        routes = [route for _, route in numbered]
+        step: Name | Branch | Call
+        if rule := routes[0].dispatch:
+            step = Call(Name(rule), tuple(Entry(None, Name(route.target)) for route in routes))
+        elif len(routes) == 1 and routes[0].probability == 1:
+            step = Name(routes[0].target)
+        else:
+            step = Branch(tuple(Entry(Name(route.target), Number(route.probability)) for route in routes))
+        end = lines[-1][1][-1] if lines and lines[-1][0] == job_class else None
+        if isinstance(end, Name) and end.text == origin:
+            lines[-1][1].append(step)
+        else:
+            lines.append((job_class, [Name(origin), step]))
+    for job_class, steps in lines:
+        yield RouteLine(None if job_class is None else Name(job_class), tuple(steps))

@@ -1,0 +1,107 @@
+"""From `route a -> { b: 0.5, c: rest } -> d` to single routes."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Container, Iterator
+
+from attrs import evolve
+
+from qnet.errors import ModelError, Place, Span, suggest
+from qnet.model.declarations.formulas import Scope, mistake
+from qnet.model.declarations.syntax import Branch, Call, Entry, Name, RouteLine
+from qnet.model.routes import DISPATCH_RULES, SINK, SOURCE, Route
+from qnet.model.validation import PROBABILITY_SLACK
+from qnet.model.values import PROBABILITY
+
+# Where a route's parts stand: () for the step that makes it, ("origin",), ("target",), ("job_class",).
+RouteSpans = dict[Place, Span | None]
+
+
+def routes_of(line: RouteLine, scope: Scope, stations: Container[str]) -> Iterator[tuple[Route, RouteSpans]]:
+    def station(name: Name) -> str:
+        built_in = name.text.lower() in (SOURCE, SINK) and name.text not in stations
+        return name.text.lower() if built_in else name.text
+
+    if not isinstance(line.steps[0], Name):
+        raise mistake(
+            line.steps[0], "a route starts at one station", "name the station that the jobs leave first"
+        )
+    job_class = line.job_class.text if line.job_class else None
+    origins = [line.steps[0]]
+    for position, step in enumerate(line.steps[1:]):
+        targets, dispatch = _targets(step, scope)
+        for origin, (target, probability) in itertools.product(origins, targets):
+            # Those that a branch sent to the sink are gone; the line goes on for the others.
+            if position and len(origins) > 1 and station(origin) == SINK:
+                continue
+            spans: RouteSpans = {(): step.span, ("origin",): origin.span, ("target",): target.span}
+            if line.job_class:
+                spans["job_class",] = line.job_class.span
+            try:
+                route = Route(
+                    station(origin), station(target), probability, job_class=job_class, dispatch=dispatch
+                )
+            except ModelError as error:
+                raise ModelError(
+                    *(evolve(p, span=spans.get(p.place, step.span)) for p in error.problems)
+                ) from None
+            yield route, spans
+        origins = [target for target, _ in targets]
+
+
+def _targets(step: Name | Branch | Call, scope: Scope) -> tuple[list[tuple[Name, float]], str | None]:
+    if isinstance(step, Name):
+        return [(step, 1.0)], None
+    if not step.entries:
+        raise mistake(step, "this choice has no stations", "list the stations to choose from")
+    if isinstance(step, Branch):
+        return _chances(step, scope), None
+    rule = step.name.text.lower()
+    if rule not in DISPATCH_RULES:
+        raise mistake(
+            step.name,
+            f"there is no routing rule named {step.name.text}",
+            suggest(rule, DISPATCH_RULES, "rules"),
+        )
+    return [(entry.value, 1.0) for entry in step.entries if isinstance(entry.value, Name)], rule
+
+
+def _chances(branch: Branch, scope: Scope) -> list[tuple[Name, float]]:
+    rests = [
+        entry
+        for entry in branch.entries
+        if isinstance(entry.value, Name) and entry.value.text.lower() == "rest"
+    ]
+    if len(rests) > 1:
+        raise mistake(rests[1].value, "only one target can take the rest", "give this one a probability")
+    chances: dict[Entry, float] = {}
+    problems = []
+    for entry in branch.entries:
+        try:
+            if entry not in rests:
+                chances[entry] = _probability(entry, scope)
+        except ModelError as error:
+            problems.append(error)
+    if problems:
+        raise ModelError(*(problem for error in problems for problem in error.problems))
+    taken = math.fsum(chances.values())
+    if rests and taken > 1 + PROBABILITY_SLACK:
+        message = f"the other probabilities add up to {taken:.12g}, which leaves no rest"
+        raise mistake(rests[0].value, message, "lower them to 1 or less in all")
+    # What rounding leaves of 1 - 0.7 - 0.2 - 0.1 is no route.
+    rest = 1 - taken if 1 - taken > 1e-15 else 0.0
+    return [(entry.key, chances.get(entry, rest)) for entry in branch.entries if entry.key]
+
+
+def _probability(entry: Entry, scope: Scope) -> float:
+    assert entry.key is not None
+    key = f"the probability of {entry.key.text}"
+    value = scope.number(entry.value, PROBABILITY, key)
+    try:
+        return PROBABILITY.clean(value, key)
+    except ModelError as error:
+        problem = error.problems[0]
+        help = f"for a percentage, write {value:g}%" if 1 < value <= 100 else problem.help
+        raise mistake(entry.value, problem.message, help) from None

@@ -1,0 +1,43 @@
+"""Distributions of times. The declared mean and spread are the ones that every solver uses."""
+
+from qnet.model.distributions.base import TIME, Distribution
+from qnet.model.distributions.bounded import Deterministic, Empirical, Triangular, Uniform
+from qnet.model.distributions.normal import Normal
+from qnet.model.distributions.phase_type import Coxian, Erlang, Exponential, Hyperexponential
+from qnet.model.distributions.skewed import Gamma, InverseGaussian, Lognormal, Weibull
+
+_ALL: tuple[type[Distribution], ...] = (
+    Exponential,
+    Deterministic,
+    Normal,
+    Lognormal,
+    Gamma,
+    InverseGaussian,
+    Weibull,
+    Hyperexponential,
+    Erlang,
+    Uniform,
+    Triangular,
+    Coxian,
+    Empirical,
+)
+FAMILIES = {family._keyword: family for family in _ALL}
+
+__all__ = [
+    "FAMILIES",
+    "TIME",
+    "Coxian",
+    "Deterministic",
+    "Distribution",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "Hyperexponential",
+    "InverseGaussian",
+    "Lognormal",
+    "Normal",
+    "Triangular",
+    "Uniform",
+    "Weibull",
+]

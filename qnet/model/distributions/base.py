@@ -1,0 +1,183 @@
+"""What every distribution offers."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Hashable, Iterator
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from attrs import field, frozen
+from numpy.typing import NDArray
+
+from qnet.errors import Problem
+from qnet.model.values import DURATION, MEAN, Checked, Kind, Real, brief, given, holds, invalid
+
+Floats = NDArray[np.float64]
+
+MOST_CV = 1000.0
+# Below this a float cannot tell the time from a constant one, and shape parameters overflow.
+NEGLIGIBLE_CV = 1e-7
+
+
+class Phases(NamedTuple):
+    """Exponential phases in a row: where a time starts, each phase's rate, and the chance of going on."""
+
+    start: Floats
+    rates: Floats
+    proceed: Floats
+
+
+class Distribution(Checked):
+    """The distribution of a time that is never negative."""
+
+    __slots__ = ()
+    _keyword: ClassVar[str]
+    _example: ClassVar[str]
+    # The argument that the language takes without its name.
+    _positional: ClassVar[str | None] = None
+
+    @property
+    def mean(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def cv(self) -> float:
+        """The coefficient of variation: the standard deviation over the mean."""
+        raise NotImplementedError
+
+    @property
+    def sd(self) -> float:
+        return self.cv * self.mean
+
+    @property
+    def variance(self) -> float:
+        return self.sd**2
+
+    def sample(self, size: int, seed: int | np.random.Generator | None = None) -> Floats:
+        """Independent draws."""
+        if self._constant:
+            return np.full(size, self.mean)
+        return self._draw(np.random.default_rng(seed), size)
+
+    @property
+    def _constant(self) -> bool:
+        return self.cv < NEGLIGIBLE_CV
+
+    @property
+    def _exponential(self) -> bool:
+        return False
+
+    def _draw(self, rng: np.random.Generator, size: int) -> Floats:
+        raise NotImplementedError
+
+    def _phases(self) -> Phases | None:
+        """The phases, if the distribution is of phase type."""
+        return Phases(np.ones(1), np.array([1 / self.mean]), np.zeros(1)) if self._exponential else None
+
+    def _quadrature(self) -> tuple[Floats, Floats]:
+        """Times, and weights that add up to 1, over which a sum stands for an expectation."""
+        raise NotImplementedError
+
+    def _laplace(self, s: float) -> tuple[float, float]:
+        """E[exp(-sT)] and E[T exp(-sT)]."""
+        if self._constant:
+            return math.exp(-s * self.mean), self.mean * math.exp(-s * self.mean)
+        return self._varying_laplace(s)
+
+    def _varying_laplace(self, s: float) -> tuple[float, float]:
+        times, weights = self._quadrature()
+        discounted = weights * np.exp(-s * times)
+        return min(1.0, float(discounted.sum())), float(discounted @ times)
+
+    def _skewness(self) -> float:
+        """Asked only of a time that varies."""
+        times, weights = self._quadrature()
+        return float((((times - self.mean) / self.sd * np.cbrt(weights)) ** 3).sum())
+
+    def _identity(self) -> Hashable:
+        return tuple(given(self).items())
+
+    def _title(self) -> str:
+        return self._keyword
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given(self).items())})"
+
+
+@frozen(eq=False, repr=False, kw_only=True)
+class ByMoments(Distribution):
+    """A family given by its mean and by either cv or sd. A changed mean keeps the one that was given."""
+
+    _mean: float = field(metadata=holds(MEAN))
+    _cv: float | None = field(default=None, metadata=holds(Real(most=MOST_CV)))
+    _sd: float | None = field(default=None, metadata=holds(DURATION))
+
+    @property
+    def mean(self) -> float:
+        return self._mean
+
+    @property
+    def cv(self) -> float:
+        return self._cv if self._cv is not None else (self._sd or 0.0) / self._mean
+
+    def _identity(self) -> Hashable:
+        return self.mean, self.cv
+
+    def _conflicts(self) -> Iterator[Problem]:
+        spread = ("cv" if self._sd is None else "sd",)
+        if self._cv is None and self._sd is None:
+            yield Problem("the spread is missing", help=f"add cv= or sd=, as in {self._example}")
+        elif self._cv is not None and self._sd is not None:
+            yield Problem("cv and sd both give the spread", spread, help="keep one of them")
+        elif self.cv > MOST_CV:
+            yield Problem(f"sd can be at most {MOST_CV:g} times the mean", spread)
+        elif fault := self._impossible_cv():
+            yield Problem(fault[0], spread, help=fault[1])
+
+    def _impossible_cv(self) -> tuple[str, str] | None:
+        """A message and its help, if the family has no member with this cv."""
+        return None
+
+
+class Time(Kind):
+    """A field that holds a distribution."""
+
+    def clean(self, value: Any, key: str) -> Distribution:
+        if isinstance(value, Distribution):
+            return value
+        raise invalid(
+            f"{key} must be a distribution, not {brief(value)}",
+            "use Deterministic(3), Exponential(mean=3), Normal(mean=3, cv=0.2) or the like",
+        )
+
+
+TIME = Time()
+
+
+def gauss_points(low: float, high: float, panels: int) -> tuple[Floats, Floats]:
+    """Gauss-Legendre points and weights on equal panels, the first one halved again and again.
+
+    The halving follows exp(-st) for large s, which lives at the low end alone.
+    """
+    unit = np.concatenate(([0.0], 2.0 ** np.arange(-40, 0), np.arange(1, panels + 1))) / panels
+    points, weights = _legendre()
+    halves = np.diff(unit)[:, None] / 2
+    inside = (unit[:-1, None] + halves * (points + 1)).ravel()
+    return low + (high - low) * inside, (halves * weights).ravel() * (high - low)
+
+
+@functools.cache
+def _legendre() -> tuple[Floats, Floats]:
+    return np.polynomial.legendre.leggauss(12)
+
+
+def normalised(weights: Floats) -> Floats:
+    return weights / float(weights.sum())

@@ -1,0 +1,67 @@
+"""The normal distribution, truncated at zero so that what is left has the declared mean and spread."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from attrs import frozen
+
+from qnet.model.distributions.base import ByMoments, Floats, gauss_points, normalised
+from qnet.model.roots import bisect
+
+
+@frozen(eq=False, repr=False)
+class Normal(ByMoments):
+    """`Normal(mean=1.5, cv=0.25)`, or with `sd`. Needs cv < 1."""
+
+    _keyword = "normal"
+    _example = "normal(mean=1.5, cv=0.25)"
+
+    def _impossible_cv(self) -> tuple[str, str] | None:
+        if self.cv < 1:
+            return None
+        return (
+            f"no normal time that stays above zero has cv {self.cv:g}; its cv is always below 1",
+            "use lognormal or gamma with the same mean and spread",
+        )
+
+    def _truncation(self) -> tuple[float, float]:
+        """(cut, scale): the time is scale * (Z - cut), for a standard normal Z above cut."""
+        cut = _cut_for(self.cv)
+        return cut, self.mean / _excess(cut)[0]
+
+    def _draw(self, rng: np.random.Generator, size: int) -> Floats:
+        from scipy.special import log_ndtr, ndtri_exp
+
+        cut, scale = self._truncation()
+        above: Floats = -ndtri_exp(log_ndtr(-cut) - rng.standard_exponential(size))
+        return scale * np.maximum(above - cut, 0)
+
+    def _quadrature(self) -> tuple[Floats, Floats]:
+        cut, scale = self._truncation()
+        if cut > 0:
+            excess, weights = gauss_points(0, min(10, 45 / cut), 40)
+            return scale * excess, normalised(weights * np.exp(-excess * (cut + excess / 2)))
+        z, weights = gauss_points(max(cut, -30), 10, 60)
+        return scale * (z - cut), normalised(weights * np.exp(-z * z / 2))
+
+
+def _excess(cut: float) -> tuple[float, float]:
+    """Mean and cv of Z - cut, given Z > cut."""
+    if cut < 3:
+        hazard = math.exp(-cut * cut / 2) * math.sqrt(2 / math.pi) / math.erfc(cut / math.sqrt(2))
+        mean = hazard - cut
+        return mean, math.sqrt(1 - hazard * mean) / mean
+    # Far out that difference cancels. Laplace's continued fraction gives E[excess²]/E[excess] directly.
+    ratio = 0.0
+    for term in range(100, 1, -1):
+        ratio = term / (cut + ratio)
+    mean = 1 / (cut + ratio)
+    return mean, math.sqrt(ratio / mean - 1)
+
+
+@functools.lru_cache(maxsize=1024)
+def _cut_for(cv: float) -> float:
+    return bisect(lambda cut: _excess(cut)[1] - cv, -1 / cv - 1, 2 / math.sqrt(1 - cv))

@@ -1,0 +1,136 @@
+"""Right-skewed families that exist for every mean and spread."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from attrs import frozen
+
+from qnet.model.distributions.base import ByMoments, Distribution, Floats, Phases, gauss_points, normalised
+from qnet.model.roots import bisect
+
+MOST_PHASES = 1_000_000
+
+
+class GammaShaped(Distribution):
+    """The mathematics that gamma, Erlang and exponential times share."""
+
+    __slots__ = ()
+
+    @property
+    def _shape(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def _exponential(self) -> bool:
+        return self._shape == 1
+
+    def _draw(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.gamma(self._shape, self.mean / self._shape, size)
+
+    def _phases(self) -> Phases | None:
+        if self._shape > MOST_PHASES or not math.isclose(self._shape, round(self._shape), rel_tol=1e-12):
+            return None
+        count = round(self._shape)
+        phase = np.arange(count)
+        return Phases(1.0 * (phase == 0), np.full(count, count / self.mean), 1.0 * (phase < count - 1))
+
+    def _varying_laplace(self, s: float) -> tuple[float, float]:
+        step = s * self.mean / self._shape
+        value = math.exp(-self._shape * math.log1p(step))
+        return value, value * self.mean / (1 + step)
+
+    def _skewness(self) -> float:
+        return 2 / math.sqrt(self._shape)
+
+
+@frozen(eq=False, repr=False)
+class Gamma(ByMoments, GammaShaped):
+    """`Gamma(mean=2, cv=0.5)`, or with `sd`."""
+
+    _keyword = "gamma"
+    _example = "gamma(mean=2, cv=0.5)"
+
+    @property
+    def _shape(self) -> float:
+        return math.inf if self._constant else self.cv**-2
+
+
+@frozen(eq=False, repr=False)
+class Lognormal(ByMoments):
+    """`Lognormal(mean=2, cv=0.5)`, or with `sd`: moments of the time itself, not of its logarithm."""
+
+    _keyword = "lognormal"
+    _example = "lognormal(mean=2, cv=0.5)"
+
+    def _log_moments(self) -> tuple[float, float]:
+        """Mean and standard deviation of the logarithm."""
+        variance = math.log1p(self.cv**2)
+        return math.log(self.mean) - variance / 2, math.sqrt(variance)
+
+    def _draw(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.lognormal(*self._log_moments(), size)
+
+    def _quadrature(self) -> tuple[Floats, Floats]:
+        centre, spread = self._log_moments()
+        z, weights = gauss_points(-15, 15, 150)
+        return np.exp(centre + spread * z), normalised(weights * np.exp(-z * z / 2))
+
+    def _skewness(self) -> float:
+        return 3 * self.cv + self.cv**3
+
+
+@frozen(eq=False, repr=False)
+class InverseGaussian(ByMoments):
+    """`InverseGaussian(mean=2, cv=0.5)`, or with `sd`."""
+
+    _keyword = "inverse_gaussian"
+    _example = "inverse_gaussian(mean=2, cv=0.5)"
+
+    def _draw(self, rng: np.random.Generator, size: int) -> Floats:
+        return self.mean * rng.wald(1, self.cv**-2, size)
+
+    def _varying_laplace(self, s: float) -> tuple[float, float]:
+        root = math.sqrt(1 + 2 * s * self.mean * self.cv**2)
+        value = math.exp(-2 * s * self.mean / (1 + root))
+        return value, value * self.mean / root
+
+    def _skewness(self) -> float:
+        return 3 * self.cv
+
+
+@frozen(eq=False, repr=False)
+class Weibull(ByMoments):
+    """`Weibull(mean=2, cv=0.5)`, or with `sd`."""
+
+    _keyword = "weibull"
+    _example = "weibull(mean=2, cv=0.5)"
+
+    @property
+    def _exponential(self) -> bool:
+        return self.cv == 1
+
+    def _power_and_scale(self) -> tuple[float, float]:
+        """The time is scale * E ** power, for a standard exponential E."""
+        power = _weibull_power(self.cv)
+        return power, self.mean / math.gamma(1 + power)
+
+    def _draw(self, rng: np.random.Generator, size: int) -> Floats:
+        power, scale = self._power_and_scale()
+        return scale * rng.standard_exponential(size) ** power
+
+    def _quadrature(self) -> tuple[Floats, Floats]:
+        power, scale = self._power_and_scale()
+        logs, weights = gauss_points(-45, 5, 400)
+        return scale * np.exp(power * logs), normalised(weights * np.exp(logs - np.exp(logs)))
+
+
+@functools.lru_cache(maxsize=1024)
+def _weibull_power(cv: float) -> float:
+    if cv < 1e-4:
+        # The log-gammas below cancel here, and two terms of their series are closer.
+        first = cv * math.sqrt(6) / math.pi
+        return first * (1 + 0.730763 * first)
+    return bisect(lambda p: math.lgamma(1 + 2 * p) - 2 * math.lgamma(1 + p) - math.log1p(cv**2), 0, 20)

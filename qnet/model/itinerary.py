@@ -1,0 +1,257 @@
+"""Where each class goes: its stations, the choices between them, and the faults that would lose its jobs."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import networkx as nx
+from attrs import field, frozen
+
+from qnet.errors import ModelError, Problem, listing
+from qnet.model.classes import JobClass
+from qnet.model.nodes import Node, for_class
+from qnet.model.routes import SINK, SOURCE, Route
+from qnet.model.traffic import visit_ratios
+
+Forks = Mapping[tuple[str | None, str], Sequence[tuple[int, Route]]]
+
+
+@frozen
+class Fork:
+    """The ways out of one station, or out of the source."""
+
+    chances: Mapping[str, float]
+    dispatch: str | None
+    # The number of its first route in the network.
+    route: int
+
+
+@frozen(slots=False, eq=False)
+class Itinerary:
+    """One class's way through the network."""
+
+    # Those that it visits, in the order declared.
+    stations: tuple[str, ...]
+    # Where a closed class's cycles are counted; None where they are counted per unit visit.
+    reference: str | None
+    # Empty for a class that is given by visits.
+    forks: Mapping[str, Fork]
+    declared_visits: Mapping[str, float] | None = None
+    # Stations that only a probability or a visit count of 0 keeps it from.
+    skipped: frozenset[str] = field(factory=frozenset)
+
+    @functools.cached_property
+    def visits(self) -> Mapping[str, float]:
+        """Visits in one cycle or one passage. A dispatch rule counts as an even split."""
+        if self.declared_visits is not None:
+            ratios = self.declared_visits
+            unit = ratios[self.reference] if self.reference else 1.0
+            return {name: ratios[name] / unit for name in self.stations}
+        # Joining sink to source closes an open class's routes, with one arrival a cycle.
+        chances = {
+            origin: {SOURCE if target == SINK else target: p for target, p in fork.chances.items()}
+            for origin, fork in self.forks.items()
+        }
+        ratios = visit_ratios(chances, self.reference or SOURCE)
+        return {name: ratios[name] for name in self.stations}
+
+
+def trace(job_class: JobClass, nodes: Mapping[str, Node], forks: Forks) -> Itinerary:
+    """The class's itinerary, or a ModelError with all that is wrong with it."""
+    counts = {
+        name: for_class(node.visits, job_class.name)
+        for name, node in nodes.items()
+        if node.visits is not None
+    }
+    declared = {name: count for name, count in counts.items() if count is not None}
+    if declared:
+        return _by_visits(job_class, declared, forks)
+    return _Tracer(job_class, nodes, forks).itinerary()
+
+
+def _by_visits(job_class: JobClass, declared: Mapping[str, float], forks: Forks) -> Itinerary:
+    name = job_class.name
+    own = [routes[0][0] for (owner, _), routes in forks.items() if owner == name]
+    if own:
+        raise ModelError(
+            Problem(f"class {name} has both visits and routes", (own[0],), help="keep one of the two")
+        )
+    stations = tuple(station for station, count in declared.items() if count > 0)
+    if not stations:
+        raise ModelError(Problem(f"class {name} visits no station", (name,), help="give one visits above 0"))
+    _check_reference(job_class, stations)
+    reference = job_class.reference if job_class.closed else None
+    return Itinerary(stations, reference, {}, declared, frozenset(declared) - set(stations))
+
+
+def _check_reference(job_class: JobClass, stations: Sequence[str]) -> None:
+    if job_class.reference is not None and job_class.reference not in stations:
+        raise ModelError(
+            Problem(
+                f"class {job_class.name} never visits its reference station {job_class.reference}",
+                (job_class.name, "reference"),
+                help=f"choose {listing(stations, last='or')}",
+            )
+        )
+
+
+class _Tracer:
+    def __init__(self, job_class: JobClass, nodes: Mapping[str, Node], forks: Forks) -> None:
+        self.job_class, self.name, self.nodes = job_class, job_class.name, nodes
+        self.own = {origin: routes for (owner, origin), routes in forks.items() if owner == self.name}
+        self.routes = {
+            origin: routes for (owner, origin), routes in forks.items() if owner is None
+        } | self.own
+        edges = [route for routes in self.routes.values() for _, route in routes]
+        self.drawn: nx.DiGraph[str] = nx.DiGraph()
+        self.drawn.add_edges_from((route.origin, route.target) for route in edges)
+        self.graph: nx.DiGraph[str] = nx.DiGraph()
+        self.graph.add_nodes_from(self.drawn)
+        self.graph.add_edges_from((route.origin, route.target) for route in edges if route.probability > 0)
+
+    def itinerary(self) -> Itinerary:
+        visited = self._closed_loop() if self.job_class.closed else self._open_passage()
+        stations = self._in_order(visited)
+        within_reach = _reach(self.drawn, visited)
+        _raise(
+            Problem(
+                f"class {self.name} never reaches {origin}, though it has a route from there",
+                (routes[0][0], "origin"),
+                help=f"add a route to {origin}, or remove this one",
+            )
+            for origin, routes in self.own.items()
+            if origin not in within_reach
+        )
+        _check_reference(self.job_class, stations)
+        reference = (self.job_class.reference or stations[0]) if self.job_class.closed else None
+        origins = stations if self.job_class.closed else (SOURCE, *stations)
+        forks = {origin: _fork(self.routes[origin]) for origin in origins}
+        return Itinerary(stations, reference, forks, skipped=frozenset(within_reach - visited))
+
+    def _open_passage(self) -> set[str]:
+        if SOURCE not in self.routes:
+            raise ModelError(
+                Problem(
+                    f"open class {self.name} has no way into the network",
+                    (self.name,),
+                    help=f"add route source -> {next(iter(self.nodes))}",
+                )
+            )
+        visited = _reach(self.graph, [SOURCE])
+        if not self._in_order(visited):
+            route = self.routes[SOURCE][0][0]
+            raise ModelError(
+                Problem(f"class {self.name} visits no station", (route,), help="route it to one")
+            )
+        _raise(self._dead_ends(visited))
+        _raise(
+            Problem(
+                f"jobs of open class {self.name} are trapped in {listing(self._in_order(loop))}",
+                (self._in_order(loop)[0],),
+                label="no route leads from here to sink",
+                help="add a way out to sink",
+            )
+            for loop in self._loops(visited)[0]
+        )
+        return visited
+
+    def _closed_loop(self) -> set[str]:
+        if SOURCE in self.own:
+            raise ModelError(
+                Problem(
+                    f"closed class {self.name} cannot come from the source",
+                    (self.own[SOURCE][0][0], "origin"),
+                    help="give the class an arrival in place of its population, or remove this route",
+                )
+            )
+        # A reference or routes of its own say where the class is. Otherwise it may be wherever it is served.
+        anchors = [self.job_class.reference] if self.job_class.reference in self.graph else list(self.own)
+        served = [name for name, node in self.nodes.items() if name in self.graph and node._serves(self.name)]
+        region = _reach(self.graph, anchors or served or self._in_order(self.graph))
+        if not region:
+            raise ModelError(
+                Problem(
+                    f"class {self.name} has no routes",
+                    (self.name,),
+                    help=f"add route {' -> '.join([*list(self.nodes)[:4], next(iter(self.nodes))])}, or give visits",
+                )
+            )
+        closed, leaking = self._loops(region)
+        if anchors or not closed:
+            _raise([*self._dead_ends(region), *self._leaks(region)])
+        if len(closed) > 1:
+            first, second = (self._in_order(loop) for loop in closed[:2])
+            raise ModelError(
+                Problem(
+                    f"the routes of class {self.name} fall into separate loops",
+                    (second[0],),
+                    label=f"jobs in {listing(second)} are trapped there and never reach {listing(first)}",
+                    help="join the loops, or give each its own class with a reference station",
+                )
+            )
+        upstream = _reach(self.graph.reverse(copy=False), closed[0]) if leaking else set()
+        for loop in leaking:
+            if loop <= upstream and (anchors or loop.isdisjoint(_reach(self.drawn, closed[0]))):
+                trap, left = self._in_order(closed[0]), self._in_order(loop)
+                raise ModelError(
+                    Problem(
+                        f"jobs of class {self.name} are trapped in {listing(trap)}",
+                        (trap[0],),
+                        label=f"no route leads from here back to {listing(left, last='or')}",
+                        help=f"add a way back to {left[0]}",
+                    )
+                )
+        return closed[0]
+
+    def _loops(self, region: set[str]) -> tuple[list[set[str]], list[set[str]]]:
+        """The region's loops that no job can leave, and those that a job can."""
+        closed: list[set[str]] = []
+        leaking: list[set[str]] = []
+        for part in nx.strongly_connected_components(self.graph):
+            onward = {target for origin in part for target in self.graph[origin]}
+            if part <= region and onward & part:
+                (closed if onward <= part else leaking).append(part)
+        return closed, leaking
+
+    def _dead_ends(self, region: set[str]) -> Iterator[Problem]:
+        for name in self._in_order(region):
+            if not self.graph[name]:
+                onward = self._in_order(region)[0] if self.job_class.closed else SINK
+                yield Problem(
+                    f"{name} is a dead end for class {self.name}",
+                    (name,),
+                    label="no route leaves this station",
+                    help=f"add a route such as {name} -> {onward}",
+                )
+
+    def _leaks(self, region: set[str]) -> Iterator[Problem]:
+        for origin in self._in_order(region):
+            for index, route in self.routes.get(origin, ()):
+                if route.target == SINK and route.probability > 0:
+                    yield Problem(
+                        f"closed class {self.name} would lose its jobs to the sink",
+                        (index, "target"),
+                        note="source and sink serve open classes",
+                        help=f"route {self.name} back to a station, or give it an arrival",
+                    )
+
+    def _in_order(self, names: Iterable[str]) -> tuple[str, ...]:
+        wanted = set(names)
+        return tuple(name for name in self.nodes if name in wanted)
+
+
+def _fork(routes: Sequence[tuple[int, Route]]) -> Fork:
+    total = math.fsum(route.probability for _, route in routes)
+    chances = {route.target: route.probability / total for _, route in routes if route.probability > 0}
+    return Fork(chances, routes[0][1].dispatch if len(routes) > 1 else None, routes[0][0])
+
+
+def _reach(graph: nx.DiGraph[str], starts: Iterable[str | None]) -> set[str]:
+    return {name for layer in nx.bfs_layers(graph, [s for s in starts if s is not None]) for name in layer}
+
+
+def _raise(problems: Iterable[Problem]) -> None:
+    if found := list(problems):
+        raise ModelError(*found)

@@ -1,0 +1,163 @@
+"""The network: classes of jobs, stations, and the routes between them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import networkx as nx
+from attrs import evolve, field, frozen
+
+from qnet.errors import ModelError, Problem, UsageError, suggest
+from qnet.model.classes import JobClass
+from qnet.model.itinerary import Itinerary
+from qnet.model.nodes import Node
+from qnet.model.routes import Route, forks
+from qnet.model.units import SECONDS
+from qnet.model.validation import validate
+from qnet.model.values import NAME, Checked, Choice, FrozenMap, Real, brief, holds
+
+if TYPE_CHECKING:
+    from qnet.model.declarations.assemble import Origin
+
+T = TypeVar("T")
+DEFAULT_NAME = "network"
+
+
+def _flatten(items: Any, cls: type[T], key: str) -> tuple[T, ...]:
+    """Also takes one item alone, and nested lists such as those of Route.cycle."""
+    if isinstance(items, cls):
+        return (items,)
+    if isinstance(items, str) or not isinstance(items, Iterable):
+        raise ModelError(f"{key} must hold {cls.__name__} objects, not {brief(items)}")
+    return tuple(part for item in items for part in _flatten(item, cls, key))
+
+
+def _classes(items: Iterable[JobClass]) -> tuple[JobClass, ...]:
+    return _flatten(items, JobClass, "classes")
+
+
+def _nodes(items: Iterable[Node]) -> tuple[Node, ...]:
+    return _flatten(items, Node, "nodes")
+
+
+def _routes(items: Iterable[Route | Iterable[Route]]) -> tuple[Route, ...]:
+    return _flatten(items, Route, "routes")
+
+
+@frozen(slots=False, eq=False)
+class Network(Checked):
+    """A valid model. Two networks are equal if they describe the same system, however they were written."""
+
+    classes: tuple[JobClass, ...] = field(converter=_classes)
+    nodes: tuple[Node, ...] = field(converter=_nodes)
+    routes: tuple[Route, ...] = field(default=(), converter=_routes)
+    name: str = field(default=DEFAULT_NAME, kw_only=True, metadata=holds(NAME))
+    unit: str | None = field(default=None, kw_only=True, metadata=holds(Choice(tuple(SECONDS))))
+    hours_per_year: float | None = field(
+        default=None, kw_only=True, metadata=holds(Real("hours", positive=True, most=366 * 24))
+    )
+
+    _itineraries: Mapping[str, Itinerary] = field(init=False, repr=False)
+    # The declarations that it was read from, if any.
+    _origin: Origin | None = field(init=False, default=None, repr=False)
+    # See `whatever_the_population`.
+    _memo: dict[Hashable, Any] = field(init=False, factory=dict, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        object.__setattr__(self, "_itineraries", validate(self.classes, self.nodes, self.routes))
+
+    @property
+    def params(self) -> Mapping[str, float]:
+        """The values of the file's params; durations and rates are in the network's unit."""
+        return FrozenMap(self._origin.params if self._origin else {})
+
+    @functools.cached_property
+    def graph(self) -> nx.MultiDiGraph[str]:
+        """A read-only graph of station names, with the attributes `node` on nodes and `route` on edges.
+
+        Source and sink appear where routes use them, with `node` None.
+        """
+        graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
+        graph.add_nodes_from((node.name, {"node": node}) for node in self.nodes)
+        for route in self.routes:
+            graph.add_nodes_from((end for end in (route.origin, route.target) if end not in graph), node=None)
+            graph.add_edge(route.origin, route.target, route=route)
+        nx.freeze(graph)
+        return graph
+
+    def node(self, name: str) -> Node:
+        """The station of this name."""
+        return _look_up(_nodes_by_name(self), name, "station", "stations")
+
+    def visits(self, job_class: str | None = None) -> Mapping[str, float]:
+        """A class's mean visits to each of its stations in one cycle, or for an open class in one passage.
+
+        The class may be left out if there is only one. Dispatch rules count as even splits, and drops not at all.
+        """
+        if job_class is None and len(self.classes) > 1:
+            raise UsageError("the network has several classes: name the one whose visits you want")
+        name = self.classes[0].name if job_class is None else job_class
+        return FrozenMap(_look_up(self._itineraries, name, "class", "classes").visits)
+
+    def replace(self, changes: Mapping[str, Any]) -> Network:
+        """A changed copy. Each key is a param, or a path such as "shovel.servers" or "shovel.service.mean"."""
+        from qnet.model.declarations.edit import replace
+
+        return replace(self, changes)
+
+    def _with_classes(self, classes: tuple[JobClass, ...]) -> Network:
+        """A copy whose classes differ in population alone, which needs no new validation."""
+        copy = object.__new__(Network)
+        copy.__dict__.update(self.__getstate__(), classes=classes, _origin=None, _memo=self._memo)
+        return copy
+
+    def _locate(self, problem: Problem) -> Problem:
+        return self._origin.locate(problem) if self._origin else problem
+
+    def _title(self) -> str:
+        return "network"
+
+    @functools.cached_property
+    def _identity(self) -> Hashable:
+        # Order matters only through a default reference station and the turns of a round robin.
+        classes = frozenset(evolve(c, reference=self._itineraries[c.name].reference) for c in self.classes)
+        routes = frozenset(
+            (tuple if fork[0][1].dispatch == "round_robin" else frozenset)(route for _, route in fork)
+            for fork in forks(self.routes).values()
+        )
+        return self.name, self.unit, self.hours_per_year, classes, frozenset(self.nodes), routes
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in self.__dict__.items() if k not in ("graph", "_identity")} | {"_memo": {}}
+
+
+def whatever_the_population(compute: Callable[[Network], T]) -> Callable[[Network], T]:
+    """Remember a function of a network that ignores populations, so that a sweep over them computes it once."""
+
+    @functools.wraps(compute)
+    def remembered(network: Network) -> T:
+        if compute not in network._memo:
+            network._memo[compute] = compute(network)
+        return cast(T, network._memo[compute])
+
+    return remembered
+
+
+@whatever_the_population
+def _nodes_by_name(network: Network) -> dict[str, Node]:
+    return {node.name: node for node in network.nodes}
+
+
+def _look_up(known: Mapping[str, T], name: str, kind: str, plural: str) -> T:
+    if name not in known:
+        raise UsageError(Problem(f"no {kind} is named {name}", help=suggest(name, known, plural)))
+    return known[name]

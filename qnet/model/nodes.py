@@ -1,0 +1,104 @@
+"""Stations: a queue, where jobs wait for servers, and a delay, where they do not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, TypeVar
+
+from attrs import field, frozen
+
+from qnet.errors import Place, Problem
+from qnet.model.distributions import TIME, Distribution
+from qnet.model.values import COST, NAME, Checked, Choice, Count, PerClass, Real, Reals, YesNo, given, holds
+
+DISCIPLINES = ("fcfs", "ps", "lcfs_preemptive", "random", "priority", "priority_preemptive")
+
+T = TypeVar("T")
+
+
+def for_class(value: T | Mapping[Any, T], job_class: str) -> T | None:
+    return value.get(job_class, value.get(None)) if isinstance(value, Mapping) else value
+
+
+@frozen(repr=False)
+class Node(Checked):
+    """A station. `service` and `visits` may map class names to values; the key None serves the other classes."""
+
+    _kind: ClassVar[str]
+
+    name: str = field(metadata=holds(NAME))
+    service: Distribution | Mapping[Any, Distribution] = field(metadata=holds(PerClass(TIME)))
+    visits: float | Mapping[Any, float] | None = field(
+        default=None, kw_only=True, metadata=holds(PerClass(Real()))
+    )
+
+    def service_for(self, job_class: str) -> Distribution:
+        """The service time of this class. Raises KeyError if the station has none for it."""
+        service = for_class(self.service, job_class)
+        if service is None:
+            raise KeyError(job_class)
+        return service
+
+    def _serves(self, job_class: str) -> bool:
+        return for_class(self.service, job_class) is not None
+
+    def _title(self) -> str:
+        return f"{self._kind} {self.name}"
+
+    def _place(self) -> Place:
+        return (self.name,)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given(self).items())})"
+
+
+@frozen(kw_only=True, repr=False)
+class Queue(Node):
+    """Servers with a waiting line."""
+
+    _kind = "queue"
+
+    servers: int = field(default=1, metadata=holds(Count(1, 1_000_000)))
+    speed: Sequence[float] | None = field(default=None, metadata=holds(Reals(Real(positive=True))))
+    discipline: str = field(default="fcfs", metadata=holds(Choice(DISCIPLINES)))
+    capacity: int | None = field(default=None, metadata=holds(Count(1, 10**9)))
+    when_full: str = field(default="block", metadata=holds(Choice(("block", "drop"))))
+    uptime: Distribution | None = field(default=None, metadata=holds(TIME))
+    repair: Distribution | None = field(default=None, metadata=holds(TIME))
+    breakdowns: str = field(default="any", metadata=holds(Choice(("any", "once"))))
+    cost: float | None = field(default=None, metadata=holds(COST))
+
+    def _conflicts(self) -> Iterator[Problem]:
+        if self.speed is not None and self.servers != 1:
+            yield Problem(
+                "servers and speed cannot go together",
+                ("speed",),
+                help="keep one; speed = [1, 2] already works as fast as two servers",
+            )
+        if self.capacity is not None and self.capacity < self.servers:
+            yield Problem(
+                f"capacity {self.capacity} is below its {self.servers} servers",
+                ("capacity",),
+                note="capacity counts the jobs in service too",
+                help=f"use at least {self.servers}",
+            )
+        if self.capacity is None and self.when_full != "block":
+            yield Problem("when_full needs a capacity", ("when_full",), help="add capacity = 10, or the like")
+        if self.uptime is not None and self.repair is None:
+            yield Problem(
+                "uptime needs a repair time", ("uptime",), help="add repair = exp(mean=30), or the like"
+            )
+        if self.uptime is None and (self.repair is not None or self.breakdowns != "any"):
+            key = "repair" if self.repair is not None else "breakdowns"
+            yield Problem(f"{key} needs an uptime", (key,), help="add uptime = exp(mean=300), or the like")
+        if self.uptime is not None and self.uptime.mean == 0:
+            yield Problem("an uptime of 0 lets it do no work", ("uptime",), help="use a time above 0")
+
+
+@frozen(kw_only=True, repr=False)
+class Delay(Node):
+    """A station with room for all jobs at once: a road, or users thinking."""
+
+    _kind = "delay"
+
+    overtaking: bool = field(default=True, metadata=holds(YesNo()))

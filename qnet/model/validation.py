@@ -1,0 +1,216 @@
+"""The checks that need the whole network: names, probabilities, and that every part is used."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from qnet.errors import ModelError, Place, Problem, listing, suggest
+from qnet.model.classes import JobClass
+from qnet.model.itinerary import Forks, Itinerary, trace
+from qnet.model.nodes import Node, Queue
+from qnet.model.routes import SINK, SOURCE, Route, forks
+from qnet.model.values import LARGEST, SMALLEST
+
+MOST_STATIONS = 10_000
+MOST_CLASSES = 1_000
+PROBABILITY_SLACK = 1e-9
+# Each suggestion searches all names, so a file full of wrong ones gets only its first few.
+_MOST_SUGGESTIONS = 50
+
+
+def validate(
+    classes: Sequence[JobClass], nodes: Sequence[Node], routes: Sequence[Route], *, complete: bool = True
+) -> dict[str, Itinerary]:
+    """Each class's itinerary, or a ModelError with all independent mistakes.
+
+    Where some parts are missing (`complete` is false) or misnamed, the routes are not followed: every dead
+    end found would be an echo of that first mistake.
+    """
+    problems = list(_sizes(classes, nodes, complete))
+    if len(nodes) > MOST_STATIONS or len(classes) > MOST_CLASSES:
+        raise ModelError(*problems)
+    problems += _names(classes, nodes, routes)
+    traceable = complete and not problems
+    grouped = forks(routes)
+    problems += _fork_problems(grouped)
+    itineraries: dict[str, Itinerary] = {}
+    if traceable:
+        by_name = {node.name: node for node in nodes}
+        for job_class in classes:
+            try:
+                itineraries[job_class.name] = itinerary = trace(job_class, by_name, grouped)
+                problems += _service_problems(job_class, itinerary, by_name, solvable=not problems)
+            except ModelError as error:
+                problems += error.problems
+        if len(itineraries) == len(classes):
+            problems += _unused(classes, nodes, routes, itineraries)
+        else:
+            problems += _unconnected(nodes, routes)
+    if problems:
+        raise ModelError(*dict.fromkeys(problems))
+    return itineraries
+
+
+def _sizes(classes: Sequence[JobClass], nodes: Sequence[Node], complete: bool) -> Iterator[Problem]:
+    if complete and not classes:
+        yield Problem("the network has no class of jobs", help="add class job { population = 4 }")
+    if complete and not nodes:
+        yield Problem("the network has no station", help="add queue server { service = exp(mean=1) }")
+    for count, most, plural in (
+        (len(nodes), MOST_STATIONS, "stations"),
+        (len(classes), MOST_CLASSES, "classes"),
+    ):
+        if count > most:
+            yield Problem(f"the network has {count:,} {plural}; the limit is {most:,}")
+
+
+def _names(classes: Sequence[JobClass], nodes: Sequence[Node], routes: Sequence[Route]) -> Iterator[Problem]:
+    known = {"station": {node.name for node in nodes}, "class": {job_class.name for job_class in classes}}
+    for name, count in Counter([*(c.name for c in classes), *(node.name for node in nodes)]).items():
+        if count > 1:
+            yield Problem(
+                f"{name} is declared twice", (name,), help="give each class and station its own name"
+            )
+    for name in known["station"] & {SOURCE, SINK}:
+        yield Problem(f"{name} is built in, and cannot name a station", (name,), help="choose another name")
+    unknown = [use for use in _uses(classes, nodes, routes) if use[1] not in known[use[0]]]
+    for index, (kind, name, place) in enumerate(unknown):
+        plural = "stations" if kind == "station" else "classes"
+        choices = sorted(
+            known[kind] | ({SOURCE, SINK} if kind == "station" and place[0] not in known["class"] else set())
+        )
+        help = suggest(name, choices, plural) if index < _MOST_SUGGESTIONS else ""
+        yield Problem(f"no {kind} named {name} is declared", place, help=help)
+
+
+def _uses(
+    classes: Sequence[JobClass], nodes: Sequence[Node], routes: Sequence[Route]
+) -> Iterator[tuple[str, str, Place]]:
+    for job_class in classes:
+        if job_class.reference is not None:
+            yield "station", job_class.reference, (job_class.name, "reference")
+    for node in nodes:
+        for key, value in (("service", node.service), ("visits", node.visits)):
+            if isinstance(value, Mapping):
+                yield from (("class", name, (node.name, key, name)) for name in value if name is not None)
+    for index, route in enumerate(routes):
+        if route.job_class is not None:
+            yield "class", route.job_class, (index, "job_class")
+        for end, name in (("origin", route.origin), ("target", route.target)):
+            if name not in (SOURCE, SINK):
+                yield "station", name, (index, end)
+
+
+def _fork_problems(grouped: Forks) -> Iterator[Problem]:
+    for (owner, origin), numbered in grouped.items():
+        title = f"from {origin}" + (f" for class {owner}" if owner else "")
+        routes = [route for _, route in numbered]
+        last = numbered[-1][0]
+        targets = [route.target for route in routes]
+        total = math.fsum(route.probability for route in routes)
+        if len(set(targets)) < len(targets):
+            twice = Counter(targets).most_common(1)[0][0]
+            index = max(i for i, route in numbered if route.target == twice)
+            yield Problem(
+                f"the route {title} to {twice} is given twice", (index, "target"), help="remove one"
+            )
+        elif len({route.dispatch for route in routes}) > 1:
+            yield Problem(
+                f"the routes {title} mix different rules", (last,), help="keep one rule for them all"
+            )
+        elif routes[0].dispatch == "shortest_queue" and SINK in targets:
+            yield Problem(
+                "the sink has no queue to compare", (last,), help="list only stations in shortest_queue"
+            )
+        elif routes[0].dispatch or abs(total - 1) <= PROBABILITY_SLACK:
+            continue
+        elif total > 1 and all(route.probability == 1 for route in routes):
+            yield Problem(
+                f"the routes {title} send every job to each of {listing(targets)}",
+                (last, "target"),
+                help=f"give probabilities: {origin} -> {{ {targets[0]}: 0.5, {targets[1]}: rest }}",
+            )
+        else:
+            yield Problem(
+                f"the probabilities of the route {title} add up to {total:.12g}, not 1",
+                (last,),
+                label=f"{1 - total:.6g} is missing" if total < 1 else f"{total - 1:.6g} too much",
+                help=f"correct them, or write {targets[-1]}: rest",
+            )
+
+
+def _service_problems(
+    job_class: JobClass, itinerary: Itinerary, nodes: Mapping[str, Node], solvable: bool
+) -> Iterator[Problem]:
+    name = job_class.name
+    visited = [nodes[station] for station in itinerary.stations]
+    unserved = [node for node in visited if not node._serves(name)]
+    for node in unserved:
+        yield Problem(
+            f"class {name} visits {node.name}, which has no service time for it",
+            (node.name,),
+            help=f"add service[{name}] = ..., or service = ... for all classes",
+        )
+    if job_class.closed and not unserved and all(node.service_for(name).mean == 0 for node in visited):
+        yield Problem(
+            f"the cycle of class {name} takes no time",
+            (visited[0].name, "service"),
+            note=f"every service at {listing(itinerary.stations)} is 0, so the throughput would be infinite",
+            help="give one of them a time above 0",
+        )
+    if solvable:
+        for station, count in itinerary.visits.items():
+            if not SMALLEST <= count <= LARGEST:
+                yield Problem(
+                    f"class {name} visits {station} too {'rarely' if count < 1 else 'often'} to compute with",
+                    (station,),
+                    help=f"keep the visits in a cycle between {SMALLEST:g} and {LARGEST:g}",
+                )
+                return
+
+
+def _unconnected(nodes: Sequence[Node], routes: Sequence[Route]) -> Iterator[Problem]:
+    ends = {end for route in routes for end in (route.origin, route.target)}
+    if routes:
+        yield from _unreachable(node for node in nodes if node.name not in ends and node.visits is None)
+
+
+def _unreachable(nodes: Iterable[Node], help: str = "add a route to it, or remove it") -> Iterator[Problem]:
+    for node in nodes:
+        yield Problem(f"{node.name} is unreachable", (node.name,), label="no job ever gets here", help=help)
+
+
+def _unused(
+    classes: Sequence[JobClass],
+    nodes: Sequence[Node],
+    routes: Sequence[Route],
+    itineraries: Mapping[str, Itinerary],
+) -> Iterator[Problem]:
+    used = {name for way in itineraries.values() for name in (*way.stations, *way.skipped)}
+    unused = [node for node in nodes if node.name not in used]
+    if all(way.declared_visits is not None for way in itineraries.values()):
+        if routes:
+            yield Problem("the network has both visits and routes", (0,), help="keep one of the two")
+        else:
+            yield from _unreachable(unused, "give it visits, as the other stations have")
+    else:
+        yield from _unreachable(unused)
+    open_ways = [itineraries[job_class.name] for job_class in classes if not job_class.closed]
+    entries = [index for index, route in enumerate(routes) if route.origin == SOURCE]
+    if entries and not open_ways:
+        yield Problem(
+            "there is a route from the source, but no open class",
+            (entries[0], "origin"),
+            help="give a class an arrival, or remove this route",
+        )
+    open_stations = {name for way in open_ways for name in (*way.stations, *way.skipped)}
+    for node in nodes:
+        if isinstance(node, Queue) and node.when_full == "drop" and node.name not in open_stations:
+            yield Problem(
+                f"{node.name} would drop jobs, but no open class visits it",
+                (node.name, "when_full"),
+                note="a closed class keeps all its jobs",
+                help="use when_full = block",
+            )

@@ -1,0 +1,254 @@
+"""The kinds of value that a model's fields hold.
+
+A field names its kind once, with `holds`. The same kind then checks a value given in Python, and tells the
+language how to read and write one.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import numbers
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Literal, TypeVar
+
+import attrs
+from attrs import evolve, frozen
+
+from qnet.errors import ModelError, Place, Problem, suggest
+
+# Beyond these, squares and cubes of a time would leave the range of a float.
+LARGEST = 1e100
+SMALLEST = 1e-100
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+def invalid(message: str, help: str = "") -> ModelError:
+    return ModelError(Problem(message, help=help))
+
+
+def brief(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 40 else f"{text[:37]}..."
+
+
+def tidy(value: float) -> float:
+    """Whole numbers as ints, so that output says 8 trucks and not 8.0."""
+    return int(value) if float(value).is_integer() and abs(value) < 2**53 else float(value)
+
+
+class Kind:
+    def clean(self, value: Any, key: str) -> Any:
+        """The value in its stored form, or a ModelError."""
+        raise NotImplementedError
+
+
+@frozen
+class Real(Kind):
+    """A finite number that is not negative."""
+
+    measure: Literal["number", "duration", "rate", "hours", "hourly"] = "number"
+    positive: bool = False
+    most: float = LARGEST
+
+    def clean(self, value: Any, key: str) -> float:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise invalid(f"{key} must be a number, not {brief(value)}")
+        try:
+            number = float(value) + 0.0
+        except OverflowError:
+            number = math.inf
+        if not math.isfinite(number):
+            raise invalid(f"{key} must be a finite number, not {number}")
+        if number < 0:
+            fix = "use a number above 0" if self.positive else "use 0 or more"
+            raise invalid(f"{key} cannot be negative, but is {number:g}", fix)
+        if self.positive and number == 0:
+            raise invalid(f"{key} must be above 0", "a time of zero is det(0)" if key == "mean" else "")
+        if number > self.most:
+            raise invalid(f"{key} can be at most {self.most:,.12g}, but is {number:,.15g}")
+        if 0 < number < SMALLEST:
+            raise invalid(f"{key} is {number:g}, too small to compute with", f"the least is {SMALLEST:g}")
+        return number
+
+
+@frozen
+class Count(Kind):
+    least: int
+    most: int
+
+    def clean(self, value: Any, key: str) -> int:
+        number = Real(most=self.most).clean(value, key)
+        # 0.1 * 30 is a whole number to the person who wrote it.
+        if not math.isclose(number, round(number), rel_tol=1e-14):
+            raise invalid(
+                f"{key} must be a whole number, but is {number:.15g}",
+                f"use {max(self.least, math.floor(number))} or {max(self.least + 1, math.ceil(number))}",
+            )
+        if round(number) < self.least:
+            raise invalid(f"{key} must be at least {self.least}, but is {number:g}")
+        return round(number)
+
+
+@frozen
+class Reals(Kind):
+    each: Real
+    may_be_empty: bool = False
+
+    def clean(self, value: Any, key: str) -> tuple[float, ...]:
+        if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+            raise invalid(f"{key} must be a list of numbers, not {brief(value)}")
+        items = tuple(self.each.clean(item, f"each value of {key}") for item in value)
+        if not items and not self.may_be_empty:
+            raise invalid(f"{key} needs at least one number")
+        return items
+
+
+@frozen
+class Choice(Kind):
+    words: tuple[str, ...]
+
+    def clean(self, value: Any, key: str) -> str:
+        if isinstance(value, str) and value.lower() in self.words:
+            return value.lower()
+        raise invalid(f"{key} cannot be {value}", suggest(str(value), self.words, "choices"))
+
+
+class YesNo(Kind):
+    def clean(self, value: Any, key: str) -> bool:
+        return value if isinstance(value, bool) else Choice(("yes", "no")).clean(value, key) == "yes"
+
+
+class Text(Kind):
+    """A name."""
+
+    def clean(self, value: Any, key: str) -> str:
+        if not isinstance(value, str):
+            raise invalid(f"{key} must be a name, not {brief(value)}")
+        if not value.strip():
+            raise invalid("a name cannot be empty")
+        if not value.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in value):
+            raise invalid(f"the name {brief(value)} holds a control character", "remove it")
+        return unicodedata.normalize("NFC", value)
+
+
+@frozen
+class PerClass(Kind):
+    """One value for all classes, or a mapping from class names in which the key None serves the rest."""
+
+    each: Kind
+
+    def clean(self, value: Any, key: str) -> Any:
+        if not isinstance(value, Mapping):
+            return self.each.clean(value, key)
+        if not value:
+            raise invalid(f"{key} is an empty mapping", "give one value, or one for each class")
+        if list(value) == [None]:
+            return self.each.clean(value[None], key)
+        return FrozenMap(
+            {
+                name if name is None else NAME.clean(name, f"a class in {key}"): self.each.clean(item, key)
+                for name, item in value.items()
+            }
+        )
+
+
+NAME = Text()
+PROBABILITY = Real(most=1)
+DURATION = Real("duration")
+MEAN = Real("duration", positive=True)
+RATE = Real("rate", positive=True)
+COST = Real("hourly")
+
+
+class FrozenMap(Mapping[K, V]):
+    """A read-only dict that can be hashed and pickled."""
+
+    def __init__(self, items: Mapping[K, V]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: K) -> V:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def holds(kind: Kind) -> dict[str, Kind]:
+    return {"kind": kind}
+
+
+@frozen
+class Key:
+    """A field, under the name that the language and the constructor use."""
+
+    name: str
+    attribute: str
+    kind: Kind
+    default: Any
+
+    @property
+    def required(self) -> bool:
+        return self.default is attrs.NOTHING
+
+
+@functools.cache
+def keys_of(cls: type) -> dict[str, Key]:
+    return {
+        f.alias: Key(f.alias, f.name, f.metadata["kind"], f.default)
+        for f in attrs.fields(cls)
+        if "kind" in f.metadata
+    }
+
+
+def given(part: object) -> dict[str, Any]:
+    """The fields that differ from their defaults."""
+    values = ((key, getattr(part, key.attribute)) for key in keys_of(type(part)).values())
+    return {key.name: value for key, value in values if key.required or value != key.default}
+
+
+class Checked:
+    """A part of a model that cleans its fields, and reports all that are wrong at once."""
+
+    __slots__ = ()
+
+    def __attrs_post_init__(self) -> None:
+        problems: list[Problem] = []
+        for key in keys_of(type(self)).values():
+            value = getattr(self, key.attribute)
+            if value is key.default:
+                continue
+            try:
+                object.__setattr__(self, key.attribute, key.kind.clean(value, key.name))
+            except ModelError as error:
+                problems += [evolve(problem, place=(key.name,)) for problem in error.problems]
+        problems = problems or list(self._conflicts())
+        if problems:
+            raise ModelError(*(owned(problem, self._title(), self._place()) for problem in problems))
+
+    def _conflicts(self) -> Iterable[Problem]:
+        """What is wrong between fields that are each valid."""
+        return ()
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _place(self) -> Place:
+        return ()
+
+
+def owned(problem: Problem, title: str, place: Place = ()) -> Problem:
+    """The problem, told as one of the part that has this title and place."""
+    return evolve(problem, message=f"{title}: {problem.message}", place=(*place, *problem.place))

@@ -1,0 +1,59 @@
+"""The deterministic flow approximation, which is also the asymptotic upper bound on throughput.
+
+If no time ever varied, nobody would wait until the slowest queue is busy all the time. From then on every further
+job only lengthens the line there.
+
+J. W. Boyse and D. R. Warn, A straightforward model for computer performance prediction (1975).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qnet.errors import listing
+from qnet.model.network import Network
+from qnet.solvers.assumptions import heuristic
+from qnet.solvers.breakdowns import allowing_for_breakdowns, breakdowns_fit
+from qnet.solvers.demands import ceiling, record_demands
+from qnet.solvers.features import ANY_ROUTING, INSENSITIVE, Feature
+from qnet.solvers.layout import Layout, population
+from qnet.solvers.measures import Occupancy, by_flow_laws
+from qnet.solvers.registry import solver
+from qnet.solvers.result import Result
+from qnet.solvers.working import working
+
+
+@solver(
+    "flow",
+    handles={*ANY_ROUTING, *INSENSITIVE, Feature.SERVERS, Feature.BREAKDOWNS},
+    assumes=[heuristic("ignores all variability, so its throughput is an upper bound"), breakdowns_fit],
+    citation="Boyse and Warn (1975)",
+)
+def solve_flow(network: Network, *, breakdowns: str = "inflate") -> Result:
+    """The deterministic flow: an upper bound on the throughput."""
+    return allowing_for_breakdowns(
+        network, breakdowns, lambda layout: _occupancy(layout, population(network))
+    )
+
+
+def _occupancy(layout: Layout, jobs: int) -> Occupancy:
+    cycle = math.fsum(layout.demand)
+    limit, bottlenecks = ceiling(layout)
+    throughput = min(jobs / cycle, limit)
+    record_demands(layout)
+    if steps := working():
+        steps.value("throughput if nobody waits", "K/Σ D_j", jobs / cycle)
+        if bottlenecks:
+            steps.value(f"the most that {layout.names[bottlenecks[0]]} lets through", "min(c_j/D_j)", limit)
+        steps.value("throughput, the smaller", "λ", throughput)
+    waiting = np.zeros(len(layout.demand))
+    notes = []
+    if throughput * cycle < jobs * (1 - 1e-12):
+        waiting[bottlenecks] = math.nan if bottlenecks[1:] else jobs - throughput * cycle
+        if bottlenecks[1:]:
+            notes.append(
+                f"{listing(layout.names[stop] for stop in bottlenecks)} are equally slow, so where jobs wait is not determined"
+            )
+    return by_flow_laws(layout, throughput, waiting, notes)

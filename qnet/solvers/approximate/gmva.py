@@ -1,0 +1,67 @@
+"""Generalized mean value analysis.
+
+The recursion of MVA, with one change: the first service that an arriving job meets counts as a residual
+service time, (1 + cv²)/2 of a mean one. That is applied even when the server is free, so the method is wrong for a
+single job, and may load a server beyond 1.
+
+N. Gautam, Analysis of Queues (2012), section 7.1.4.2.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qnet.errors import listing
+from qnet.model.network import Network
+from qnet.solvers.assumptions import heuristic
+from qnet.solvers.breakdowns import allowing_for_breakdowns, breakdowns_fit
+from qnet.solvers.demands import ceiling, record_demands, residual_factor
+from qnet.solvers.features import ANY_ROUTING, INSENSITIVE, Feature
+from qnet.solvers.layout import Layout, population
+from qnet.solvers.measures import Occupancy, by_flow_laws
+from qnet.solvers.product_form.recursion import one_class, recursion_cost
+from qnet.solvers.registry import solver
+from qnet.solvers.result import Result
+from qnet.solvers.working import working
+
+
+@solver(
+    "gmva",
+    handles={*ANY_ROUTING, *INSENSITIVE, Feature.BREAKDOWNS},
+    assumes=[
+        heuristic("assumes the arrival theorem, with a residual service time for variability"),
+        breakdowns_fit,
+    ],
+    cost=recursion_cost,
+    citation="Gautam (2012), section 7.1.4.2",
+)
+def solve_gmva(network: Network, *, breakdowns: str = "inflate") -> Result:
+    """MVA with a correction for the variability of single servers."""
+    return allowing_for_breakdowns(network, breakdowns, lambda layout: _occupancy(network, layout))
+
+
+def _occupancy(network: Network, layout: Layout) -> Occupancy:
+    jobs, residual = population(network), residual_factor(layout)
+    record_demands(layout, a=residual)
+    if steps := working():
+        steps.say(
+            "With k jobs in the network, W is a station's time a visit and X its mean number of jobs. At a queue"
+        )
+        steps.formulas("a_j = (1 + cv_j²)/2", "W_j(k) = S_j·(a_j + X_j(k - 1))")
+    throughput, waiting = one_class(network, layout, residual, jobs)
+    notes = []
+    limit, bottlenecks = ceiling(layout)
+    if throughput > limit * (1 + 1e-12):
+        names = listing(layout.names[stop] for stop in bottlenecks)
+        notes.append(
+            f"the recursion gives {names} an idle probability of {1 - throughput / limit:.3g}; it is clamped to 0"
+        )
+        # Times elsewhere stand, and the jobs that the lower throughput frees gather at the bottleneck.
+        waiting = waiting * limit / throughput
+        waiting[bottlenecks] += jobs * (1 - limit / throughput) / len(bottlenecks)
+        throughput = limit
+    if short := [layout.names[stop] for stop in np.flatnonzero(waiting < 0)]:
+        notes.append(
+            f"the recursion makes a stay at {listing(short)} shorter than its service; the wait is clamped to 0"
+        )
+    return by_flow_laws(layout, throughput, waiting, notes)

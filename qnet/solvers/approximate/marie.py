@@ -1,0 +1,142 @@
+"""Marie's method for closed networks with general service.
+
+Each queue is replaced by an exponential one whose rate depends on its load. To find those rates, the queue is
+studied alone, with phase-type service and with arrivals at the rate that the rest of the substitute network would
+send for each queue length. The two steps are repeated until the rates settle.
+
+R. Marie, An approximate analytical method for general queueing networks (1979).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qnet.model.distributions.base import Floats
+from qnet.model.network import Network
+from qnet.solvers.approximate.phase_queue import PhaseQueue, phase_count, service_states
+from qnet.solvers.assumptions import heuristic, insensitive
+from qnet.solvers.breakdowns import allowing_for_breakdowns, breakdowns_fit, inflated
+from qnet.solvers.cost import Cost, count
+from qnet.solvers.demands import ceiling, record_demands
+from qnet.solvers.features import ANY_ROUTING, INSENSITIVE, Feature
+from qnet.solvers.layout import Layout, population, populations
+from qnet.solvers.measures import Occupancy, by_flow_laws
+from qnet.solvers.product_form.by_constants import speeds_of
+from qnet.solvers.product_form.constants import Lattice, Station, chances, ratio
+from qnet.solvers.product_form.open_load import extended
+from qnet.solvers.registry import solver
+from qnet.solvers.result import Result
+from qnet.solvers.working import working
+
+_TOLERANCE = 1e-9
+_USUAL_ROUNDS = 20
+
+
+def _general(layout: Layout, jobs: int) -> list[int]:
+    """The stops whose service distribution matters."""
+    return [
+        stop
+        for queue, (stop,) in layout.queues
+        if queue.servers < jobs
+        and not insensitive(queue)
+        and layout.mean[stop] > 0
+        and abs(layout.scv[stop] - 1) > 1e-12
+    ]
+
+
+def _cost(network: Network) -> Cost:
+    layout, jobs = inflated(network), population(network)
+    servers = [int(layout.servers[stop]) for stop in _general(layout, jobs)]
+    states = [
+        service_states(c, phase_count(layout.scv[stop], c))
+        for c, stop in zip(servers, _general(layout, jobs), strict=True)
+    ]
+    speeds = len(states) * jobs + float(np.minimum(layout.servers[layout.queued], jobs).sum())
+    a_round = speeds * (jobs * 1e-8 + 5e-6) * (2 + math.log2(len(layout.queues) + 1)) + sum(
+        jobs * (5e-5 + 3e-10 * n**3) for n in states
+    )
+    size = f"{count(jobs)} jobs at {count(len(states))} general queues"
+    return Cost(
+        size,
+        a_round * (_USUAL_ROUNDS if states else 1),
+        200.0 * jobs + 8.0 * (jobs + 3 * sum(servers)) * max(states, default=0) ** 2,
+    )
+
+
+@solver(
+    "marie",
+    handles={*ANY_ROUTING, *INSENSITIVE, Feature.SERVERS, Feature.BREAKDOWNS},
+    assumes=[
+        heuristic(
+            "studies each queue alone, with two service moments and arrivals that depend on its length only"
+        ),
+        breakdowns_fit,
+    ],
+    cost=_cost,
+    citation="Marie (1979)",
+)
+def solve_marie(network: Network, *, breakdowns: str = "inflate", max_iterations: int = 200) -> Result:
+    """Marie's method for one closed class with general service and several servers."""
+    return allowing_for_breakdowns(
+        network, breakdowns, lambda layout: _occupancy(network, layout, max_iterations)
+    )
+
+
+def _occupancy(network: Network, layout: Layout, max_iterations: int) -> Occupancy:
+    jobs, unit = population(network), layout.demand.max()
+    demand = layout.demand / unit
+    stations = {
+        stop: Station(demand[[stop]], speeds_of(queue, jobs))
+        for queue, (stop,) in layout.queues
+        if demand[stop] > 0
+    }
+    alone = {stop: PhaseQueue(layout.scv[stop], int(layout.servers[stop])) for stop in _general(layout, jobs)}
+    lattice = Lattice(
+        populations(network),
+        4.0 * _USUAL_ROUNDS * jobs * len(alone) + 4 * sum(len(s.speeds) for s in stations.values()) + 1,
+    )
+    base = lattice.delay(demand[~layout.queued].sum(keepdims=True))
+    record_demands(layout, **{"cv²": layout.scv})
+    trace = None
+    if steps := working():
+        steps.say("With n jobs at queue j, the rest of the substitute network sends it jobs at the rate")
+        steps.formulas("λ_j(n) = v_j·G_(-j)(K - n - 1)/G_(-j)(K - n)")
+        steps.say("The queue alone then has probabilities p, and its substitute gets the service rates")
+        steps.formulas("μ_j(n) = λ_j(n - 1)·p_j(n - 1)/p_j(n)")
+        trace = steps.trace("Iterations", "step", "throughput", "largest change of a rate")
+
+    waiting, throughput, change = np.zeros(len(demand)), jobs / layout.demand.sum(), 0.0
+    for step in range(1, max_iterations + 1):
+        following, change = dict(stations), 0.0
+        for (stop, station), rest in zip(
+            stations.items(), lattice.without_each(base, list(stations.values())), strict=True
+        ):
+            chance = chances(lattice.joined(lattice.nothing(), station), rest)
+            speeds = extended(station.speeds, jobs)
+            throughput = float(chance[1:] @ speeds) / layout.demand[stop]
+            waiting[stop] = chance @ np.maximum(np.arange(jobs + 1) - layout.servers[stop], 0)
+            if stop in alone and rest[1, 0] > 0:
+                better = alone[stop].speeds(_arrival_rates(rest, demand[stop]))
+                change = max(change, float(chance[1:] @ abs(np.log(better / speeds))))
+                # Going half of the way, after the first steps, stops two queues from swinging against each other.
+                following[stop] = Station(station.demand, better if step < 4 else np.sqrt(better * speeds))
+        if trace:
+            trace.add(step, throughput, change)
+        if change <= _TOLERANCE:
+            break
+        stations = following
+    notes = (
+        []
+        if change <= _TOLERANCE
+        else [
+            f"warning: the iteration did not converge in {max_iterations} steps; rates still moved by {change:.1g}"
+        ]
+    )
+    return by_flow_laws(layout, min(throughput, ceiling(layout)[0]), waiting, notes)
+
+
+def _arrival_rates(rest: Floats, demand: float) -> Floats:
+    """With 0, 1, ... jobs at the queue, per mean service time."""
+    return (demand * ratio(rest[:-1], rest[1:]))[::-1]

@@ -1,0 +1,102 @@
+"""One FCFS queue alone, with phase-type service of mean 1 and arrivals that depend on its length.
+
+Its Markov chain moves only between neighbouring queue lengths, so it is solved level by level.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from qnet.model.distributions.base import Floats
+from qnet.solvers.monitor import checkpoint
+
+_MOST_PHASES = 50
+# Several servers get fewer phases, so that their joint phases stay within this many states.
+_MOST_STATES = 200
+
+
+def service_states(servers: int, phases: int) -> int:
+    return math.comb(servers + phases - 1, servers)
+
+
+def phase_count(scv: float, servers: int) -> int:
+    phases = max(2, math.ceil(1 / max(scv, 1 / _MOST_PHASES) - 1e-9))
+    while phases > 2 and service_states(servers, phases) > _MOST_STATES:
+        phases -= 1
+    return phases
+
+
+def coxian_fit(scv: float, phases: int) -> tuple[list[float], list[float]]:
+    """Rates, and chances of going on, for mean 1 and this scv, or the least scv that the phases allow."""
+    if scv >= 0.5:
+        return [2.0, 1 / scv], [1 / (2 * scv), 0.0]
+    # A mixture of two Erlang times with one rate, which skips the last phase with this chance.
+    scv = max(scv, 1 / phases)
+    skip = (phases * scv - math.sqrt(max(0.0, phases * (1 + scv) - phases**2 * scv))) / (1 + scv)
+    skip = min(max(skip, 0.0), 1.0)
+    return [phases - skip] * phases, [*[1.0] * (phases - 2), 1 - skip, 0.0]
+
+
+class PhaseQueue:
+    def __init__(self, scv: float, servers: int) -> None:
+        self.servers = servers
+        rates, proceed = coxian_fit(scv, phase_count(scv, servers))
+        # A state lists the phases of the busy servers in order.
+        levels = [
+            {
+                state: index
+                for index, state in enumerate(
+                    itertools.combinations_with_replacement(range(len(rates)), busy)
+                )
+            }
+            for busy in range(servers + 1)
+        ]
+        # By busy servers: rates of moving on a phase, rates of finishing, and where a new service puts the state.
+        self.moves = [np.zeros((len(level), len(level))) for level in levels]
+        self.ends = [
+            np.zeros((len(level), len(levels[max(busy - 1, 0)]))) for busy, level in enumerate(levels)
+        ]
+        self.starts = [np.zeros((len(level), len(above))) for level, above in itertools.pairwise(levels)]
+        for busy, level in enumerate(levels):
+            for state, index in level.items():
+                if busy < servers:
+                    self.starts[busy][index, levels[busy + 1][(0, *state)]] = 1
+                for phase in set(state):
+                    at, rate = state.index(phase), state.count(phase) * rates[phase]
+                    others = state[:at] + state[at + 1 :]
+                    self.ends[busy][index, levels[busy - 1][others]] += rate * (1 - proceed[phase])
+                    if proceed[phase]:
+                        self.moves[busy][index, level[tuple(sorted((*others, phase + 1)))]] += (
+                            rate * proceed[phase]
+                        )
+        self.handovers = self.ends[-1] @ self.starts[-1]
+
+    def speeds(self, arrivals: Floats) -> Floats:
+        """The rate of completions with 1, 2, ... jobs present, given the arrival rates with 0, 1, ... jobs."""
+        top = len(arrivals)
+        # stays[n][a, b]: the time in state b of level n before dropping below it, having entered it at a.
+        stays: dict[int, Floats] = {}
+        for level in range(top, 0, -1):
+            within = self.moves[min(level, self.servers)].copy()
+            if level < top:
+                within += arrivals[level] * self._up(level, stays[level + 1] @ self._down(level + 1))
+            # The diagonal is the sum of the ways out, so that nothing is subtracted.
+            np.fill_diagonal(within, 0)
+            stays[level] = np.linalg.inv(np.diag(within.sum(axis=1) + self._down(level).sum(axis=1)) - within)
+            checkpoint()
+        speeds, phases = np.empty(top), np.ones(1)
+        for level in range(1, top + 1):
+            phases = np.maximum(phases @ self._up(level - 1, stays[level]), 0)
+            phases /= phases.sum()
+            speeds[level - 1] = phases @ self._down(level).sum(axis=1)
+        return np.maximum(speeds, 1e-100)
+
+    def _up(self, level: int, after: Floats) -> Floats:
+        """An arrival at this level, followed by the given matrix."""
+        return self.starts[level] @ after if level < self.servers else after
+
+    def _down(self, level: int) -> Floats:
+        return self.ends[level] if level <= self.servers else self.handovers

@@ -1,0 +1,190 @@
+"""Whitt's Queueing Network Analyzer, for open networks with general service.
+
+Every stream of jobs is described by its rate and by the squared coefficient of variation (scv) of its gaps. Linear
+equations carry the scv through service, splitting and merging. Each station is then a GI/G/c queue on its own.
+
+W. Whitt, The Queueing Network Analyzer, Bell System Technical Journal 62 (1983).
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from qnet.errors import Problem, listing
+from qnet.model.distributions.base import Floats
+from qnet.model.network import Network, whatever_the_population
+from qnet.model.routes import SINK, SOURCE
+from qnet.solvers.assumptions import stable
+from qnet.solvers.breakdowns import breakable, inflated, record_inflation, split_repairs
+from qnet.solvers.cost import Cost, count
+from qnet.solvers.demands import erlang_c
+from qnet.solvers.features import Feature
+from qnet.solvers.layout import Layout, layout_of
+from qnet.solvers.measures import by_flow_laws, result_of
+from qnet.solvers.registry import solver
+from qnet.solvers.result import Result
+from qnet.solvers.verdict import Caveat, Refusal
+from qnet.solvers.working import working
+
+
+def all_open(network: Network) -> Iterator[Problem]:
+    """Every class is open."""
+    if closed := [job_class.name for job_class in network.classes if job_class.closed]:
+        yield Refusal(f"it does not handle closed classes ({listing(closed)})", (closed[0], "population"))
+
+
+def poisson_fed(network: Network) -> Iterator[Problem]:
+    """Each queue is M/G/1 or M/M/c, fed straight from Poisson sources."""
+    layout = layout_of(network)
+    inside, outside = _streams(network)
+    fed_otherwise = {target for _, target in inside} | {
+        target for target, _, scv, poisson in outside if not poisson
+    }
+    names = []
+    for queue, stops in layout.queues:
+        memoryless = (
+            queue.uptime is None
+            and all(layout.services[s]._exponential for s in stops)
+            and np.ptp(layout.mean[stops]) == 0
+        )
+        if layout.station[stops[0]] in fed_otherwise or (queue.servers > 1 and not memoryless):
+            names.append(queue.name)
+    if names:
+        yield Caveat(
+            f"describes arrivals and service at {listing(names)} by two moments, and treats each queue on its own",
+            (names[0],),
+        )
+    if regular := list(
+        dict.fromkeys(
+            q.name for q, _ in breakable(network).values() if q.uptime and not q.uptime._exponential
+        )
+    ):
+        yield Caveat(f"treats the uptime of {listing(regular)} as exponential", (regular[0], "uptime"))
+
+
+def _cost(network: Network) -> Cost:
+    return Cost(f"{count(len(network.nodes))} equations", 2e-3 + 2e-5 * len(layout_of(network).station))
+
+
+@solver(
+    "qna",
+    handles={Feature.OPEN, Feature.CLASSES, Feature.BRANCHING, Feature.SERVERS, Feature.BREAKDOWNS},
+    assumes=[all_open, stable, poisson_fed],
+    exact=True,
+    cost=_cost,
+    citation="Whitt (1983)",
+)
+def solve_qna(network: Network) -> Result:
+    """Whitt's two-moment decomposition of open networks; exact for M/G/1."""
+    layout = inflated(network)
+    record_inflation(network)
+    flow = layout.arrival_rate[layout.job_class] * layout.visits
+    rate = np.maximum(layout.by_station(flow), 1e-300)
+    mean = layout.by_station(flow * layout.mean) / rate
+    relative = layout.mean / np.where(mean > 0, mean, 1)[layout.station]
+    scv = np.maximum(layout.by_station(flow * (1 + layout.scv) * relative**2) / rate - 1, 0)
+    load = rate * mean / layout.station_servers
+
+    # Whitt first folds a station's immediate feedback into one longer service.
+    inside, _ = _streams(network)
+    leaving = 1 - np.array([inside.get((j, j), 0.0) for j in range(len(rate))]) / rate
+    scv = 1 - leaving + leaving * scv
+    arrival_scv = _arrival_scv(network, layout, rate * leaving, load, scv)
+    wait = mean * waiting_in_services(load, layout.station_servers, arrival_scv, scv)
+    if steps := working():
+        steps.say(
+            "Departures, a split with chance p, and a merge with weight w change the scv of a stream to"
+        )
+        steps.formulas(
+            "c_d² = 1 + (1 - ρ²)·(c_a² - 1) + ρ²·(max(c_s², 0.2) - 1)/√(m)",
+            "p·c_d² + 1 - p",
+            "w·Σ q_i·c_i² + 1 - w",
+        )
+        steps.say("Then, with g the Kraemer and Langenbach-Belz factor for one server,")
+        steps.formulas("W = g·(c_a² + c_s²)/2·W_MMm")
+        names = [node.name for node in layout.nodes]
+        steps.table(
+            "Stations",
+            {
+                "station": names,
+                "rate": rate,
+                "load ρ": load,
+                "c_a²": arrival_scv,
+                "c_s²": scv,
+                "wait W": wait,
+            },
+        )
+    return result_of(
+        network,
+        split_repairs(network, by_flow_laws(layout, layout.arrival_rate, flow * wait[layout.station])),
+    )
+
+
+def waiting_in_services(load: Floats, servers: Floats, arrival_scv: Floats, service_scv: Floats) -> Floats:
+    """The mean wait at GI/G/c queues, in mean service times."""
+    wait = np.zeros(len(load))
+    busy = (load > 0) & (arrival_scv + service_scv > 0)
+    load, servers, arrival_scv, both = (
+        load[busy],
+        servers[busy],
+        arrival_scv[busy],
+        (arrival_scv + service_scv)[busy],
+    )
+    smoothing = np.exp(-2 * (1 - load) * np.maximum(0, 1 - arrival_scv) ** 2 / (3 * load * both))
+    wait[busy] = (
+        np.where(servers == 1, smoothing, 1) * both / 2 * erlang_c(servers, load) / (servers * (1 - load))
+    )
+    return wait
+
+
+@whatever_the_population
+def _streams(network: Network) -> tuple[dict[tuple[int, int], float], list[tuple[int, float, float, bool]]]:
+    """Rates between stations, and each stream from outside: its station, rate, scv and whether it is Poisson."""
+    number = layout_of(network).station_number
+    inside: dict[tuple[int, int], float] = defaultdict(float)
+    outside = []
+    for job_class in network.classes:
+        assert job_class.arrival is not None
+        itinerary, arrival = network._itineraries[job_class.name], job_class.arrival
+        for origin, fork in itinerary.forks.items():
+            for target, chance in fork.chances.items():
+                if target != SINK and origin == SOURCE:
+                    outside.append(
+                        (
+                            number[target],
+                            chance / arrival.mean,
+                            1 + chance * (arrival.cv**2 - 1),
+                            arrival._exponential,
+                        )
+                    )
+                elif target != SINK:
+                    inside[number[origin], number[target]] += itinerary.visits[origin] * chance / arrival.mean
+    return dict(inside), outside
+
+
+def _arrival_scv(network: Network, layout: Layout, rate: Floats, load: Floats, service_scv: Floats) -> Floats:
+    """Whitt's equations (24) to (30), in each scv's excess over 1."""
+    inside, outside = _streams(network)
+    size = len(rate)
+    moves = np.array([(a, b, flow) for (a, b), flow in inside.items() if a != b]).reshape(-1, 3)
+    origin, target, flow = moves[:, 0].astype(int), moves[:, 1].astype(int), moves[:, 2]
+    entry, entry_rate, entry_scv, _ = (np.array(column) for column in zip(*outside, strict=True))
+    share, entry_share = flow / rate[target], entry_rate / rate[entry]
+    concentration = np.bincount(target, share**2, size) + np.bincount(entry, entry_share**2, size)
+    weight = 1 / (1 + 4 * (1 - load) ** 2 * (1 / np.where(concentration > 0, concentration, 1) - 1))
+    passed = weight[target] * share * flow / rate[origin]
+    from_service = load**2 * (np.maximum(service_scv, 0.2) - 1) / np.sqrt(layout.station_servers)
+    constant = weight * np.bincount(entry, entry_share * (entry_scv - 1), size) + np.bincount(
+        target, passed * from_service[origin], size
+    )
+    if not len(moves):
+        return 1 + constant
+
+    from scipy.sparse import csc_array, eye_array
+    from scipy.sparse.linalg import spsolve
+
+    coupling = csc_array((passed * (1 - load[origin] ** 2), (target, origin)), shape=(size, size))
+    return np.maximum(1 + spsolve(csc_array(eye_array(size) - coupling), constant), 0)

@@ -1,0 +1,95 @@
+"""Assumptions that several solvers share. Each docstring is shown to users as the assumption's statement."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from qnet.errors import Problem, listing
+from qnet.model.network import Network, whatever_the_population
+from qnet.model.nodes import Queue
+from qnet.solvers.breakdowns import inflated
+from qnet.solvers.layout import Layout, layout_of
+from qnet.solvers.registry import Assumption
+from qnet.solvers.verdict import Caveat, Refusal
+
+# A load that is 1 on paper may come out a few bits lower.
+SATURATED = 1 - 1e-12
+
+
+def heuristic(what_it_does: str) -> Assumption:
+    """The step that makes a method approximate on every model."""
+
+    def assumption(network: Network) -> Iterator[Problem]:
+        yield Caveat(what_it_does)
+
+    assumption.__doc__ = "The method's own shortcut does no harm."
+    return assumption
+
+
+def insensitive(queue: Queue) -> bool:
+    """Whether only the mean service time matters at this queue, as at Kelly's symmetric queues."""
+    return queue.discipline == "ps" or (queue.discipline == "lcfs_preemptive" and queue.servers == 1)
+
+
+@whatever_the_population
+def exponential_queues(network: Network) -> Sequence[Problem]:
+    """Service is exponential, except at delays, under processor sharing and at a single preemptive LCFS server."""
+    layout = layout_of(network)
+    names = [
+        queue.name
+        for queue, stops in layout.queues
+        if not insensitive(queue)
+        and not all(layout.services[stop]._exponential for stop in stops)
+        and layout.mean[stops].any()
+    ]
+    if not names:
+        return ()
+    message = (
+        f"ignores the variability of {listing(names, most=20)}, and treats the service there as exponential"
+    )
+    return (Caveat(message, (names[0], "service")),)
+
+
+@whatever_the_population
+def classes_served_alike(network: Network) -> Sequence[Problem]:
+    """Where jobs wait their turn, all classes have the same mean service time."""
+    layout = layout_of(network)
+    names = [
+        queue.name
+        for queue, stops in layout.queues
+        if stops[1:]
+        and not insensitive(queue)
+        and layout.mean[stops].min() < layout.mean[stops].max() * (1 - 1e-14)
+    ]
+    if not names:
+        return ()
+    message = (
+        f"treats {listing(names)} as processor sharing: FCFS with service times by class is not product form"
+    )
+    return (Caveat(message, (names[0], "service")),)
+
+
+def poisson_arrivals(network: Network) -> Iterator[Problem]:
+    """Open classes arrive in Poisson streams."""
+    if names := [c.name for c in network.classes if c.arrival and not c.arrival._exponential]:
+        yield Caveat(
+            f"treats the time between arrivals of {listing(names)} as exponential", (names[0], "arrival")
+        )
+
+
+@whatever_the_population
+def stable(network: Network) -> Sequence[Problem]:
+    """Open classes bring every queue less work than it can do."""
+    layout = inflated(network)
+    loads = layout.by_station(layout.open_load) / layout.top_speed
+    return [saturated(layout, int(station), loads[station]) for station in (loads >= SATURATED).nonzero()[0]]
+
+
+def saturated(layout: Layout, station: int, load: float) -> Refusal:
+    name = layout.nodes[station].name
+    return Refusal(
+        f"{name} is saturated, with a load of {load:.4g}",
+        (name,),
+        label="its queue would grow without end",
+        help="bring the load below 1 with fewer arrivals, faster service or more servers",
+    )

@@ -1,0 +1,187 @@
+"""Three ways to let a solver that knows nothing of breakdowns allow for them.
+
+`inflate` adds the repairs to the service time. The other two solve the network without breakdowns, and then stop
+the whole of it for a share of the time: `regenerate` counts the breakdowns that its throughput would cause, while
+`availability` lets a server break down even when idle.
+
+Daduna, Krenzler, Ritter and Stoyan (2016), section 6.2.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from attrs import evolve
+
+from qnet.errors import Problem, listing
+from qnet.model.distributions import Distribution
+from qnet.model.network import Network, whatever_the_population
+from qnet.model.nodes import Queue
+from qnet.solvers.layout import Layout, layout_of, population
+from qnet.solvers.measures import Occupancy, result_of
+from qnet.solvers.result import Result
+from qnet.solvers.verdict import Caveat, Refusal
+from qnet.solvers.working import working
+
+_WAYS = {
+    "inflate": "adds the repairs at {} to the service time",
+    "regenerate": "stops the whole network during the repairs at {} (the factor Ψ)",
+    "availability": "stops the whole network during the repairs at {}, and counts idle time as wear (the factor ψ)",
+}
+
+
+class Interrupted(NamedTuple):
+    """A service together with the repairs that interrupt it."""
+
+    breakdowns: float
+    mean: float
+    variance: float
+
+
+def interrupted(service: Distribution, uptime: Distribution, repair: Distribution, once: bool) -> Interrupted:
+    """Moments for breakdowns that strike at random while the server works."""
+    rate = 1 / uptime.mean
+    if once:
+        unbroken, unbroken_time = service._laplace(rate)
+        count = 1 - unbroken
+        count_variance = count * unbroken
+        covariance = service.mean * unbroken - unbroken_time
+    else:
+        count = rate * service.mean
+        count_variance = count + rate**2 * service.variance
+        covariance = rate * service.variance
+    variance = (
+        service.variance
+        + 2 * covariance * repair.mean
+        + count * repair.variance
+        + count_variance * repair.mean**2
+    )
+    return Interrupted(count, service.mean + count * repair.mean, max(variance, 0.0))
+
+
+@whatever_the_population
+def breakable(network: Network) -> dict[int, tuple[Queue, Interrupted]]:
+    """The stops whose servers break down."""
+    layout = layout_of(network)
+    return {
+        stop: (
+            queue,
+            interrupted(layout.services[stop], queue.uptime, queue.repair, queue.breakdowns == "once"),
+        )
+        for queue, stops in layout.queues
+        if queue.uptime and queue.repair
+        for stop in stops
+    }
+
+
+@whatever_the_population
+def inflated(network: Network) -> Layout:
+    """The layout with repairs counted as service."""
+    layout = layout_of(network)
+    if not breakable(network):
+        return layout
+    mean, scv = layout.mean.copy(), layout.scv.copy()
+    for stop, (_, service) in breakable(network).items():
+        mean[stop], scv[stop] = service.mean, service.variance / (service.mean**2 or 1)
+    return evolve(layout, mean=mean, scv=scv)
+
+
+def as_solved(network: Network, breakdowns: str) -> Layout:
+    return inflated(network) if breakdowns == "inflate" else layout_of(network)
+
+
+def breakdowns_fit(network: Network, *, breakdowns: str) -> Iterator[Problem]:
+    """No server breaks down."""
+    queues = list(dict.fromkeys(queue for queue, _ in breakable(network).values()))
+    if not queues:
+        return
+    place = (queues[0].name, "uptime")
+    if breakdowns != "inflate" and (len(network.classes) > 1 or not network.classes[0].closed):
+        yield Refusal(
+            f"breakdowns by {breakdowns} need a single closed class", place, help="use --breakdowns inflate"
+        )
+    for queue in queues:
+        if queue.speed:
+            yield Refusal(f"{queue.name} has both a speed and breakdowns", (queue.name, "speed"))
+        elif breakdowns != "inflate" and queue.servers > 1:
+            yield Refusal(
+                f"breakdowns by {breakdowns} need single servers",
+                (queue.name, "servers"),
+                label=f"{queue.name} works on while one of its servers is down",
+                help="use --breakdowns inflate",
+            )
+    yield Caveat(_WAYS[breakdowns].format(listing(queue.name for queue in queues)), place)
+    if regular := [queue.name for queue in queues if queue.uptime and not queue.uptime._exponential]:
+        yield Caveat(f"treats the uptime of {listing(regular)} as exponential", (regular[0], "uptime"))
+
+
+def allowing_for_breakdowns(
+    network: Network, breakdowns: str, solve: Callable[[Layout], Occupancy]
+) -> Result:
+    if not breakable(network):
+        return result_of(network, solve(layout_of(network)))
+    if breakdowns == "inflate":
+        record_inflation(network)
+        return result_of(network, split_repairs(network, solve(inflated(network))))
+    return result_of(network, _stopped_for_repairs(network, solve(layout_of(network)), breakdowns))
+
+
+def split_repairs(network: Network, found: Occupancy) -> Occupancy:
+    """Tell repair from service again, in the occupancy of the inflated layout."""
+    down = found.completions * (inflated(network).mean - layout_of(network).mean)
+    return evolve(found, serving=found.serving - down, down=down)
+
+
+def record_inflation(network: Network) -> None:
+    if steps := working():
+        for queue, service in list(breakable(network).values())[:5]:
+            steps.say(
+                f"At {queue.name}, a service S grows by the repairs Y that interrupt it. X is an uptime."
+            )
+            steps.value("breakdowns a service", _count_formula(queue), service.breakdowns)
+            steps.value("modified mean", "E[S'] = E[S] + p·E[Y]", service.mean)
+            spread = "p·(1 - p)" if queue.breakdowns == "once" else "(p + var(S)/E[X]²)"
+            formula = f"var(S') = var(S) + 2·cov(S, N)·E[Y] + p·var(Y) + {spread}·E[Y]²"
+            steps.value("modified variance, N counting breakdowns", formula, service.variance)
+
+
+def _count_formula(queue: Queue) -> str:
+    return "p = P(X < S)" if queue.breakdowns == "once" else "p = E[S]/E[X]"
+
+
+def _stopped_for_repairs(network: Network, found: Occupancy, way: str) -> Occupancy:
+    steps = working()
+    # Repair time for each unit of time in normal work.
+    odds = np.zeros(len(found.serving))
+    for stop, (queue, service) in breakable(network).items():
+        assert queue.uptime is not None
+        assert queue.repair is not None
+        rate = found.completions[stop] * service.breakdowns if way == "regenerate" else 1 / queue.uptime.mean
+        odds[stop] = rate * queue.repair.mean
+        if steps:
+            steps.say(
+                f"So far {queue.name} never broke down. Now it does, after an uptime X, for a repair time Y."
+            )
+            if way == "regenerate":
+                steps.value("breakdowns a service", _count_formula(queue), service.breakdowns)
+            steps.value(
+                "repair time a unit of working time",
+                "r = λ·p·E[Y]" if way == "regenerate" else "r = E[Y]/E[X]",
+                odds[stop],
+            )
+    up = 1 / (1 + odds.sum())
+    if steps:
+        symbol = "Ψ" if way == "regenerate" else "ψ"
+        steps.value("share of time in normal work", f"{symbol} = 1/(1 + Σ r)", up)
+        steps.value("throughput with breakdowns", f"λ' = {symbol}·λ", up * found.throughput[0])
+        steps.say(
+            f"A queue that breaks down is idle only in normal work, so its idle share is also multiplied by {symbol}."
+        )
+    # During a repair one job is on the server, and all the others gather behind it.
+    down = up * odds
+    waiting = up * found.waiting + down * (population(network) - 1)
+    return Occupancy(
+        up * found.throughput, up * found.completions, waiting, up * found.serving, down, notes=found.notes
+    )

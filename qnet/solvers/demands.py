@@ -1,0 +1,60 @@
+"""What the demands alone tell: the bottleneck, and the table that most explanations start from."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qnet.model.distributions.base import Floats
+from qnet.solvers.assumptions import insensitive
+from qnet.solvers.layout import Layout
+from qnet.solvers.working import working
+
+
+def ceiling(layout: Layout) -> tuple[float, list[int]]:
+    """The most that the queues let through, and the stops that set that limit."""
+    work = layout.demand / layout.servers
+    if not work.any():
+        return math.inf, []
+    return float(1 / work.max()), np.flatnonzero(work >= work.max() * (1 - 1e-12)).tolist()
+
+
+def record_demands(layout: Layout, **more: Floats) -> None:
+    if steps := working():
+        steps.say("A station's demand is its visits in a cycle times its mean service time.")
+        steps.formulas("D_j = v_j·S_j")
+        servers = ["delay" if math.isinf(count) else count for count in layout.servers]
+        owners = (
+            {"class": [layout.class_names[c] for c in layout.job_class]} if layout.class_names[1:] else {}
+        )
+        columns = {
+            "servers": servers,
+            "visits v": layout.visits,
+            "service S": layout.mean,
+            "demand D": layout.demand,
+        }
+        steps.table("Demands", {"station": layout.names, **owners, **columns, **more})
+
+
+def residual_factor(layout: Layout) -> Floats:
+    """By stop: (1 + cv²)/2, the mean remaining service in mean services; 1 where variability does not matter."""
+    factor = np.ones(len(layout.scv))
+    for queue, stops in layout.queues:
+        if not insensitive(queue):
+            factor[stops] = (1 + layout.scv[stops]) / 2
+    return factor
+
+
+def erlang_c(servers: Floats, load: Floats) -> Floats:
+    """The chance of waiting at M/M/c queues whose servers are each busy this share of the time."""
+    if (servers == 1).all():
+        return load
+    from scipy.special import gammaincc, gammaln, xlogy
+
+    offered = servers * load
+    erlang_b = np.exp(xlogy(servers, offered) - offered - gammaln(servers + 1)) / gammaincc(
+        servers + 1, offered
+    )
+    chance: Floats = erlang_b / (1 - load * (1 - erlang_b))
+    return chance

@@ -1,0 +1,102 @@
+"""What a model uses beyond one closed class on a fixed loop of single FCFS servers and delays.
+
+A solver names the features that it handles, and any other is refused. Every key that is not listed as plain
+here counts as a feature, so a key added to the model cannot be overlooked.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from enum import StrEnum
+
+from qnet.errors import Place
+from qnet.model.network import Network, whatever_the_population
+from qnet.model.values import given
+
+
+class Feature(StrEnum):
+    CLASSES = "classes"
+    OPEN = "open"
+    BRANCHING = "branching"
+    VISITS = "visits"
+    SHORTEST_QUEUE = "shortest_queue"
+    ROUND_ROBIN = "round_robin"
+    SERVERS = "servers"
+    SPEED = "speed"
+    PS = "ps"
+    LCFS_PREEMPTIVE = "lcfs_preemptive"
+    RANDOM = "random"
+    PRIORITY = "priority"
+    PRIORITY_PREEMPTIVE = "priority_preemptive"
+    CAPACITY = "capacity"
+    DROP = "drop"
+    BREAKDOWNS = "breakdowns"
+    NO_OVERTAKING = "no_overtaking"
+
+
+PHRASES = {
+    Feature.CLASSES: "several classes",
+    Feature.OPEN: "open classes",
+    Feature.BRANCHING: "routes that branch",
+    Feature.VISITS: "visits in place of routes",
+    Feature.SHORTEST_QUEUE: "shortest_queue routing",
+    Feature.ROUND_ROBIN: "round_robin routing",
+    Feature.SERVERS: "several servers",
+    Feature.SPEED: "a speed that depends on the load",
+    Feature.PS: "processor sharing",
+    Feature.LCFS_PREEMPTIVE: "preemptive LCFS",
+    Feature.RANDOM: "service in random order",
+    Feature.PRIORITY: "priorities",
+    Feature.PRIORITY_PREEMPTIVE: "preemptive priorities",
+    Feature.CAPACITY: "finite capacity",
+    Feature.DROP: "dropping",
+    Feature.BREAKDOWNS: "breakdowns",
+    Feature.NO_OVERTAKING: "delays without overtaking",
+}
+
+ANY_ROUTING = frozenset({Feature.BRANCHING, Feature.VISITS})
+# With these a queue's mean values depend on the mean service time alone.
+INSENSITIVE = frozenset({Feature.PS, Feature.LCFS_PREEMPTIVE})
+
+# Keys that every solver handles, that do not change the queueing, or that only refine another key.
+_PLAIN = {
+    *("name", "service", "population", "reference", "origin", "target", "probability", "job_class"),
+    *("unit", "hours_per_year", "payload", "cost"),
+    *("priority", "repair", "breakdowns"),
+}
+_NAMED_BY_VALUE = {"discipline", "dispatch", "when_full"}
+_RENAMED = {"arrival": "open", "uptime": "breakdowns", "overtaking": "no_overtaking"}
+
+# Where a feature is used, and the name of the class or station that uses it.
+Use = tuple[Place, str]
+
+
+@whatever_the_population
+def features_of(network: Network) -> dict[str, list[Use]]:
+    found: dict[str, list[Use]] = {}
+    for feature, use in _uses(network):
+        found.setdefault(feature, []).append(use)
+    return found
+
+
+def _uses(network: Network) -> Iterator[tuple[str, Use]]:
+    for job_class in network.classes[1:]:
+        yield Feature.CLASSES, ((job_class.name,), job_class.name)
+    for feature, _ in _keys(network):
+        yield feature, ((), network.name)
+    for part in (*network.classes, *network.nodes):
+        for feature, key in _keys(part):
+            yield feature, ((part.name, key), part.name)
+    for index, route in enumerate(network.routes):
+        for feature, _ in _keys(route):
+            yield feature, ((index,), route.origin)
+    for itinerary in network._itineraries.values():
+        for origin, fork in itinerary.forks.items():
+            if len(fork.chances) > 1 and not fork.dispatch:
+                yield Feature.BRANCHING, ((fork.route,), origin)
+
+
+def _keys(part: object) -> Iterator[tuple[str, str]]:
+    for key, value in given(part).items():
+        if key not in _PLAIN:
+            yield value if key in _NAMED_BY_VALUE else _RENAMED.get(key, key), key

@@ -1,0 +1,138 @@
+"""A network as arrays, for the numeric kernels.
+
+A *stop* is one class at one station that it visits. Arrays run over stops, so they stay small where classes keep
+to their own stations. With one class, stops are simply its stations in the order declared.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from attrs import frozen
+from numpy.typing import NDArray
+
+from qnet.model.distributions import Distribution
+from qnet.model.distributions.base import Floats
+from qnet.model.network import Network, whatever_the_population
+from qnet.model.nodes import Node, Queue
+
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+@frozen(eq=False, slots=False)
+class Layout:
+    nodes: tuple[Node, ...]
+    class_names: tuple[str, ...]
+    # By class: the arrival rate, 0 if it is closed.
+    arrival_rate: Floats
+    # By station: infinite at a delay.
+    station_servers: Floats
+    # By stop.
+    station: Ints
+    job_class: Ints
+    visits: Floats
+    services: tuple[Distribution, ...]
+    mean: Floats
+    scv: Floats
+
+    @functools.cached_property
+    def demand(self) -> Floats:
+        """Service time a cycle."""
+        return self.visits * self.mean
+
+    @functools.cached_property
+    def servers(self) -> Floats:
+        return self.station_servers[self.station]
+
+    @functools.cached_property
+    def queued(self) -> Flags:
+        return np.isfinite(self.servers)
+
+    @functools.cached_property
+    def names(self) -> list[str]:
+        return [self.nodes[station].name for station in self.station]
+
+    @functools.cached_property
+    def station_number(self) -> dict[str, int]:
+        return {node.name: number for number, node in enumerate(self.nodes)}
+
+    @functools.cached_property
+    def stop_number(self) -> dict[tuple[str, str], int]:
+        """By station and class name."""
+        pairs = zip(self.names, self.job_class.tolist(), strict=True)
+        return {(name, self.class_names[job_class]): stop for stop, (name, job_class) in enumerate(pairs)}
+
+    @functools.cached_property
+    def stops_at(self) -> list[list[int]]:
+        """By station."""
+        stops: list[list[int]] = [[] for _ in self.nodes]
+        for stop, station in enumerate(self.station.tolist()):
+            stops[station].append(stop)
+        return stops
+
+    @functools.cached_property
+    def queues(self) -> list[tuple[Queue, list[int]]]:
+        """Each queue that some class visits, with its stops."""
+        pairs = zip(self.nodes, self.stops_at, strict=True)
+        return [(node, stops) for node, stops in pairs if stops and isinstance(node, Queue)]
+
+    @functools.cached_property
+    def top_speed(self) -> Floats:
+        """By station: how much work it does in a unit of time when it is swamped."""
+        speeds = [node.speed[-1] if isinstance(node, Queue) and node.speed else 1.0 for node in self.nodes]
+        return self.station_servers * speeds
+
+    @functools.cached_property
+    def open_load(self) -> Floats:
+        """By stop: the work that open classes bring in a unit of time."""
+        return self.arrival_rate[self.job_class] * self.demand
+
+    def by_station(self, values: Floats) -> Floats:
+        return np.bincount(self.station, values, len(self.nodes)).astype(float)
+
+    def by_class(self, values: Floats) -> Floats:
+        return np.bincount(self.job_class, values, len(self.class_names)).astype(float)
+
+    def table(self, values: Floats) -> Floats:
+        """Stations down, classes across."""
+        table = np.zeros((len(self.nodes), len(self.class_names)))
+        table[self.station, self.job_class] = values
+        return table
+
+
+@whatever_the_population
+def layout_of(network: Network) -> Layout:
+    number = {node.name: index for index, node in enumerate(network.nodes)}
+    stops = [
+        (number[name], index, visits, network.nodes[number[name]].service_for(job_class.name))
+        for index, job_class in enumerate(network.classes)
+        for name, visits in network._itineraries[job_class.name].visits.items()
+    ]
+    station, job_class, visits, services = zip(*stops, strict=True)
+    return Layout(
+        nodes=network.nodes,
+        class_names=tuple(c.name for c in network.classes),
+        arrival_rate=np.array([1 / c.arrival.mean if c.arrival else 0.0 for c in network.classes]),
+        station_servers=np.array(
+            [n.servers if isinstance(n, Queue) else math.inf for n in network.nodes], float
+        ),
+        station=np.array(station, np.int64),
+        job_class=np.array(job_class, np.int64),
+        visits=np.array(visits, float),
+        services=services,
+        mean=np.array([service.mean for service in services]),
+        scv=np.array([service.cv**2 for service in services]),
+    )
+
+
+def populations(network: Network) -> Ints:
+    """By class; 0 for an open one."""
+    return np.array([job_class.population or 0 for job_class in network.classes], np.int64)
+
+
+def population(network: Network) -> int:
+    """All closed jobs."""
+    return sum(job_class.population or 0 for job_class in network.classes)

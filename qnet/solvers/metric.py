@@ -1,0 +1,92 @@
+"""One number in a result, named as in "shovel.idle", "truck.throughput" or "shovel.truck.jobs"."""
+
+from __future__ import annotations
+
+import unicodedata
+
+from attrs import frozen
+
+from qnet.errors import Problem, UsageError, suggest
+from qnet.model.network import Network, whatever_the_population
+from qnet.model.nodes import Delay
+from qnet.solvers.result import (
+    SHARES,
+    ClassResult,
+    Intervals,
+    Result,
+    StationClassResult,
+    StationResult,
+    measures_of,
+)
+
+
+@frozen
+class Metric:
+    station: str | None
+    job_class: str | None
+    measure: str
+
+    @staticmethod
+    def parse(network: Network, text: str) -> Metric:
+        owner, _, measure = unicodedata.normalize("NFC", str(text)).rpartition(".")
+        if not owner:
+            example = f"{network.nodes[0].name}.jobs or {network.classes[0].name}.throughput"
+            raise _unknown(text, "it names no station or class", f"write, for example, {example}")
+        station, job_class = _owner(network, owner, text)
+        shape = ClassResult if station is None else StationResult if job_class is None else StationClassResult
+        measure = measure.lower()
+        if measure not in measures_of(shape):
+            raise _unknown(
+                text, f"{owner} has no measure {measure}", suggest(measure, measures_of(shape), "measures")
+            )
+        if station is not None and measure in SHARES and isinstance(network.node(station), Delay):
+            raise _unknown(text, f"{station} is a delay, and has no servers", f"try {owner}.jobs")
+        return Metric(station, job_class, measure)
+
+    @property
+    def is_share(self) -> bool:
+        return self.measure in SHARES
+
+    def unit(self, time_unit: str | None) -> str:
+        if time_unit and self.measure in ("throughput", "drop_rate"):
+            return f"per {time_unit}"
+        return time_unit if time_unit and "time" in self.measure else ""
+
+    def of(self, result: Result | Intervals | None) -> float | None:
+        if result is None:
+            return None
+        part: object
+        if self.station is None:
+            part = result.classes[str(self.job_class)]
+        else:
+            part = station = result.stations[self.station]
+            if self.job_class is not None:
+                part = station.classes.get(self.job_class)
+        value: float | None = getattr(part, self.measure, None)
+        return value
+
+    def __str__(self) -> str:
+        return ".".join(part for part in (self.station, self.job_class, self.measure) if part is not None)
+
+
+@whatever_the_population
+def _names(network: Network) -> tuple[dict[str, None], dict[str, None]]:
+    return dict.fromkeys(node.name for node in network.nodes), dict.fromkeys(c.name for c in network.classes)
+
+
+def _owner(network: Network, owner: str, text: str) -> tuple[str | None, str | None]:
+    stations, classes = _names(network)
+    if owner in stations:
+        return owner, None
+    if owner in classes:
+        return None, owner
+    for job_class in classes:
+        if owner.endswith(f".{job_class}") and (station := owner[: -len(job_class) - 1]) in stations:
+            return station, job_class
+    raise _unknown(
+        text, f"no station or class is named {owner}", suggest(owner, [*stations, *classes], "names")
+    )
+
+
+def _unknown(text: str, cause: str, help: str) -> UsageError:
+    return UsageError(Problem(f"there is no metric {text}: {cause}", help=help))

@@ -1,0 +1,49 @@
+"""The options of the built-in solvers."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from qnet.errors import ModelError, Problem, UsageError, suggest
+from qnet.model.values import Choice, Count, Kind, Real, invalid
+
+BREAKDOWN_WAYS = ("inflate", "regenerate", "availability")
+
+
+class _Seed(Kind):
+    def clean(self, value: Any, key: str) -> int:
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 0:
+            raise invalid(f"seed must be a whole number from 0 up, not {value!r}")
+        return int(value)
+
+
+_KINDS: dict[str, Kind] = {
+    "breakdowns": Choice(BREAKDOWN_WAYS),
+    "seed": _Seed(),
+    "precision": Real(positive=True, most=1),
+    "max_time": Real(positive=True),
+    "jobs": Count(1, 1024),
+    "max_iterations": Count(1, 10**9),
+}
+
+
+def clean_options(options: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """The options without those left at None. One that no solver knows is a mistake."""
+    cleaned = {}
+    for name, value in options.items():
+        if name not in known:
+            raise UsageError(
+                Problem(f"no solver has the option {name}", help=suggest(name, sorted(known), "options"))
+            )
+        if value is not None:
+            cleaned[name] = clean(_KINDS[name], value, name) if name in _KINDS else value
+    return cleaned
+
+
+def clean(kind: Kind, value: Any, name: str) -> Any:
+    try:
+        return kind.clean(value, name)
+    except ModelError as error:
+        raise UsageError(*error.problems) from None

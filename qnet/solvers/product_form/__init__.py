@@ -1,0 +1,1 @@
+"""Exact solvers for the networks of Baskett, Chandy, Muntz and Palacios."""

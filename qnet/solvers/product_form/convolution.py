@@ -1,0 +1,34 @@
+"""The convolution algorithm for closed product-form networks.
+
+A state's probability is a product of one weight for each station, over a normalising constant. That constant is
+built up one station at a time, and the same sums give every station's queue-length distribution.
+
+J. P. Buzen, Computational algorithms for closed queueing networks with exponential servers (1973).
+"""
+
+from __future__ import annotations
+
+from qnet.model.network import Network
+from qnet.solvers.assumptions import classes_served_alike, exponential_queues
+from qnet.solvers.demands import record_demands
+from qnet.solvers.features import Feature
+from qnet.solvers.layout import layout_of
+from qnet.solvers.measures import result_of
+from qnet.solvers.product_form.by_constants import ByConstants, constants_cost
+from qnet.solvers.product_form.mva import HANDLES
+from qnet.solvers.registry import solver
+from qnet.solvers.result import Result
+
+
+@solver(
+    "convolution",
+    handles=HANDLES - {Feature.BREAKDOWNS},
+    assumes=[exponential_queues, classes_served_alike],
+    exact=True,
+    cost=lambda network: constants_cost(network, distributions=True),
+    citation="Buzen (1973)",
+)
+def solve_convolution(network: Network) -> Result:
+    """Exact for closed product-form networks, with each station's queue-length distribution."""
+    record_demands(layout_of(network))
+    return result_of(network, ByConstants(network, layout_of(network), distributions=True).occupancy())

@@ -1,0 +1,115 @@
+"""Mean value analysis of closed, open and mixed product-form networks.
+
+With single servers and delays this is the recursion of Reiser and Lavenberg; open classes only slow the queues down
+for the closed ones. With several servers or a speed, the textbook recursion gets the chance of an empty queue by
+subtraction, and loses all its digits under load. There the same means come from normalising constants.
+
+M. Reiser and S. S. Lavenberg, Mean-value analysis of closed multichain queuing networks (1980).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qnet.model.network import Network, whatever_the_population
+from qnet.solvers.assumptions import classes_served_alike, exponential_queues, poisson_arrivals, stable
+from qnet.solvers.breakdowns import allowing_for_breakdowns, breakdowns_fit
+from qnet.solvers.cost import Cost
+from qnet.solvers.demands import record_demands
+from qnet.solvers.features import ANY_ROUTING, INSENSITIVE, Feature
+from qnet.solvers.layout import Layout, layout_of, population, populations
+from qnet.solvers.measures import Occupancy, by_flow_laws
+from qnet.solvers.product_form.by_constants import ByConstants, constants_cost
+from qnet.solvers.product_form.recursion import many_classes, one_class, recursion_cost
+from qnet.solvers.registry import solver
+from qnet.solvers.result import Result
+from qnet.solvers.working import working
+
+HANDLES = {
+    *ANY_ROUTING,
+    *INSENSITIVE,
+    Feature.RANDOM,
+    Feature.CLASSES,
+    Feature.SERVERS,
+    Feature.SPEED,
+    Feature.BREAKDOWNS,
+}
+
+
+@whatever_the_population
+def _load_dependent(network: Network) -> bool:
+    return any(queue.servers > 1 or queue.speed for queue, _ in layout_of(network).queues)
+
+
+def _cost(network: Network) -> Cost:
+    return (
+        constants_cost(network, distributions=False) if _load_dependent(network) else recursion_cost(network)
+    )
+
+
+@solver(
+    "mva",
+    handles={*HANDLES, Feature.OPEN},
+    assumes=[stable, exponential_queues, classes_served_alike, poisson_arrivals, breakdowns_fit],
+    exact=True,
+    cost=_cost,
+    citation="Reiser and Lavenberg (1980)",
+)
+def solve_mva(network: Network, *, breakdowns: str = "inflate") -> Result:
+    """Mean value analysis: exact for closed, open and mixed product-form networks."""
+    return allowing_for_breakdowns(network, breakdowns, lambda layout: _occupancy(network, layout))
+
+
+def _occupancy(network: Network, layout: Layout) -> Occupancy:
+    record_demands(layout)
+    steps = working()
+    if _load_dependent(network):
+        if steps:
+            steps.say(
+                "Some queue works faster when it holds more jobs, so the means come from sums of positive weights."
+            )
+        return ByConstants(network, layout, distributions=False).occupancy()
+    if len(network.classes) > 1 or not network.classes[0].closed:
+        return _mixed(network, layout)
+    if steps:
+        steps.say(
+            "With k jobs in the network, W is a station's time a visit and X its mean number of jobs. At a queue"
+        )
+        steps.formulas("W_j(k) = S_j·(1 + X_j(k - 1))")
+    return by_flow_laws(layout, *one_class(network, layout, np.ones(len(layout.mean)), population(network)))
+
+
+def _mixed(network: Network, layout: Layout) -> Occupancy:
+    jobs = populations(network)
+    closed, queues = np.flatnonzero(jobs), np.isfinite(layout.station_servers)
+    load = layout.by_station(layout.open_load) * queues
+    throughput = layout.arrival_rate.copy()
+    if steps := working():
+        steps.say(
+            "W is the time a visit, X the closed jobs at a queue, and ρ the load that open classes put on it."
+        )
+        if len(closed):
+            steps.formulas("W_jr(n) = S_jr·(1 + X_j(n - e_r))/(1 - ρ_j)")
+    # The closed jobs that an arrival finds; open ones find the network as it is.
+    seen = np.zeros((len(queues), len(jobs)))
+    if len(closed):
+        demand = layout.table(layout.demand)[:, closed]
+        slowed = (demand / (1 - load)[:, None])[queues]
+        throughput[closed], found = many_classes(slowed, demand[~queues].sum(axis=0), jobs[closed])
+        seen[queues] = ((slowed * (1 + found)) @ throughput[closed])[:, None]
+        seen[np.ix_(queues, closed)] = found
+    ahead = (seen[layout.station, layout.job_class] + load[layout.station]) / (1 - load[layout.station])
+    if steps and layout.arrival_rate.any():
+        steps.say("An open class meets the whole closed population:")
+        steps.formulas("W_jr = S_jr·(1 + X_j(N))/(1 - ρ_j)")
+        owners = [layout.class_names[r] for r in layout.job_class]
+        steps.table(
+            "Times a visit",
+            {
+                "station": layout.names,
+                "class": owners,
+                "ρ": load[layout.station],
+                "W": layout.mean * (1 + ahead),
+            },
+        )
+    return by_flow_laws(layout, throughput, throughput[layout.job_class] * layout.demand * ahead)

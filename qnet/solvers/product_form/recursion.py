@@ -1,0 +1,193 @@
+"""The recursion of mean value analysis, for single servers and delays.
+
+A job that arrives at a queue sees it as it is, on average, in the network without that job. So the means for one
+population follow from those for one job fewer. The recursion only adds and multiplies positive numbers.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from qnet.model.distributions.base import Floats
+from qnet.model.network import Network
+from qnet.solvers.compiled import Kernel
+from qnet.solvers.cost import Cost, count
+from qnet.solvers.layout import Ints, Layout, layout_of, populations
+from qnet.solvers.monitor import checkpoint
+from qnet.solvers.working import MOST_COLUMNS, working
+
+# Inner steps between two chances to stop.
+_STRIDE = 20_000_000
+
+
+def lattice_size(population: Ints) -> float:
+    """How many population vectors there are up to this one."""
+    return math.prod(float(jobs + 1) for jobs in population.tolist())
+
+
+def recursion_cost(network: Network) -> Cost:
+    population, queues = populations(network), len(layout_of(network).queues)
+    size = lattice_size(population)
+    seconds = size * np.count_nonzero(population) * (queues + 10) * 1e-9
+    return Cost(
+        f"{count(size)} population vectors at {count(queues)} queues",
+        seconds,
+        8 * queues * size / (population.max() + 1),
+    )
+
+
+def _add_jobs(demand: Floats, residual: Floats, delay: float, jobs: Floats, first: int, last: int) -> None:
+    """Take `jobs` from the queue lengths at population `first` to those at `last`."""
+    for population in range(first + 1, last + 1):
+        cycle = delay
+        for j in range(len(demand)):
+            jobs[j] = demand[j] * (residual[j] + jobs[j])
+            cycle += jobs[j]
+        throughput = population / cycle
+        for j in range(len(demand)):
+            jobs[j] *= throughput
+
+
+_add_jobs_kernel = Kernel(_add_jobs, vectorised=True)
+
+
+class _Climb:
+    """One class's queue lengths by population. It goes on from the last one asked for, as a sweep needs."""
+
+    def __init__(self, demand: Floats, residual: Floats, delay: float) -> None:
+        self.inputs = demand, residual, delay
+        self.stride = max(1, _STRIDE // (len(demand) + 10))
+        self.landings = {0: np.zeros(len(demand))}
+        self.latest = 0, self.landings[0]
+
+    def jobs_at(self, population: int) -> Floats:
+        landing = max(at for at in list(self.landings) if at <= population)
+        at, jobs = self.latest
+        if not landing <= at <= population:
+            at, jobs = landing, self.landings[landing]
+        add_jobs = _add_jobs_kernel.sized((population - at) * (2 * len(jobs) + 1))
+        while at < population:
+            jobs, start, at = jobs.copy(), at, min(population, (at // self.stride + 1) * self.stride)
+            add_jobs(*self.inputs, jobs, start, at)
+            if at % self.stride == 0:
+                self.landings[at] = jobs
+                checkpoint("mva", at / population)
+        self.latest = at, jobs
+        return jobs
+
+
+def one_class(network: Network, layout: Layout, residual: Floats, population: int) -> tuple[float, Floats]:
+    """The throughput, and the jobs waiting by stop. An arrival's own service counts `residual` times."""
+    queued, demand = layout.queued, layout.demand
+    key = ("climb", demand.tobytes(), residual.tobytes())
+    if key not in network._memo:
+        network._memo[key] = _Climb(demand[queued], residual[queued], math.fsum(demand[~queued]))
+    climb: _Climb = network._memo[key]
+
+    def step(jobs: int) -> tuple[float, Floats]:
+        """The throughput, and each stop's wait in its own mean services."""
+        ahead = np.zeros(len(demand))
+        ahead[queued] = residual[queued] - 1 + climb.jobs_at(jobs - 1)
+        return jobs / float(demand @ (1 + ahead)), ahead
+
+    if steps := working():
+        steps.say("At a delay W is the service time itself. Then")
+        steps.formulas("λ(k) = k/Σ v_j·W_j(k)", "X_j(k) = λ(k)·v_j·W_j(k)")
+        shown = np.argsort(~queued, kind="stable")[: MOST_COLUMNS // 2 + 1]
+        names = [layout.names[stop] for stop in shown]
+        trace = steps.trace("The recursion", "k", *(f"W {n}" for n in names), "λ", *(f"X {n}" for n in names))
+        for row in trace.wanted(population):
+            throughput, ahead = step(row + 1)
+            trace.length = row
+            trace.add(
+                row + 1,
+                *(layout.mean * (1 + ahead))[shown],
+                throughput,
+                *(throughput * demand * (1 + ahead))[shown],
+            )
+    throughput, ahead = step(population)
+    return throughput, throughput * demand * ahead
+
+
+def _sweep_lattice(
+    demand: Floats,
+    delay: Floats,
+    population: Ints,
+    vector: Ints,
+    frontier: Floats,
+    throughput: Floats,
+    first: int,
+    last: int,
+) -> None:
+    """Work through the population vectors numbered `first` to `last`, in the order of an odometer.
+
+    Each needs only vectors within one turn of the slowest wheel, so `frontier` is a ring of that many queue lengths.
+    """
+    classes, queues = demand.shape
+    ring = len(frontier)
+    here = first % ring
+    for _ in range(first, last + 1):
+        wheel = 0
+        while vector[wheel] == population[wheel]:
+            vector[wheel] = 0
+            wheel += 1
+        vector[wheel] += 1
+        for j in range(queues):
+            frontier[here, j] = 0.0
+        stride = 1
+        for r in range(classes):
+            throughput[r] = 0.0
+            if vector[r] > 0:
+                fewer = here - stride if here >= stride else here - stride + ring
+                cycle = delay[r]
+                for j in range(queues):
+                    cycle += demand[r, j] * (1.0 + frontier[fewer, j])
+                rate = throughput[r] = vector[r] / cycle
+                for j in range(queues):
+                    frontier[here, j] += rate * demand[r, j] * (1.0 + frontier[fewer, j])
+            stride *= population[r] + 1
+        here = here + 1 if here + 1 < ring else 0
+
+
+_sweep_lattice_kernel = Kernel(_sweep_lattice, vectorised=True)
+
+
+def many_classes(demand: Floats, delay: Floats, population: Ints) -> tuple[Floats, Floats]:
+    """Throughputs, and the jobs that an arrival of each class finds at each queue (queues down, classes across)."""
+    # With the largest class on the slowest wheel, the frontier is smallest.
+    order = np.argsort(population, kind="stable")
+    wheels = population[order]
+    strides = np.cumprod([1, *(wheels + 1)])
+    final = int(strides[-1]) - 1
+    frontier, throughput = np.zeros((strides[-2] + 1, len(demand))), np.zeros(len(wheels))
+    state = (
+        np.ascontiguousarray(demand.T[order]),
+        delay[order],
+        wheels,
+        np.zeros_like(wheels),
+        frontier,
+        throughput,
+    )
+    effort = len(wheels) * (2 * len(demand) + 5)
+    sweep = _sweep_lattice_kernel.sized(final * effort)
+    stops, trace = [*range(0, final, max(1, _STRIDE // effort)), final], None
+    if steps := working():
+        steps.formulas("λ_r(n) = n_r/Σ v_jr·W_jr(n)", "X_j(n) = Σ λ_r(n)·v_jr·W_jr(n)")
+        trace = steps.trace(
+            "The recursion, classes in the order declared",
+            "n",
+            *(f"λ_{r + 1}" for r in range(len(wheels))[:MOST_COLUMNS]),
+        )
+        stops = sorted({*stops, *(row + 1 for row in trace.wanted(final))})
+    back = np.argsort(order)
+    for done, reached in itertools.pairwise(stops):
+        sweep(*state, done + 1, reached)
+        checkpoint("mva", reached / final)
+        if trace and reached - 1 in trace.wanted(final):
+            trace.length = reached - 1
+            trace.add(", ".join(map(str, state[3][back])), *throughput[back][:MOST_COLUMNS])
+    seen = frontier[(final - strides[:-1]) % len(frontier)]
+    return throughput[back], seen[back].T

@@ -1,0 +1,188 @@
+"""The registry: each solver declares what it handles and assumes, and one check gives its verdict."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
+
+from attrs import evolve, field, frozen
+
+from qnet.errors import Problem, UsageError, listing, suggest
+from qnet.model.network import Network
+from qnet.model.values import FrozenMap
+from qnet.solvers.cost import Cost, beyond_budget
+from qnet.solvers.features import PHRASES, Feature, features_of
+from qnet.solvers.result import Result
+from qnet.solvers.verdict import Caveat, Finding, Refusal, Verdict
+
+AUTO = "auto"
+# Takes the network, and by keyword any of the solver's options. Its docstring states the assumption.
+Assumption = Callable[..., Iterable[Problem]]
+F = TypeVar("F", bound=Callable[..., Result])
+
+
+@frozen(eq=False)
+class Solver:
+    """A registered algorithm."""
+
+    name: str
+    summary: str
+    citation: str
+    handles: frozenset[Feature]
+    # Whether its answer is exact where all its assumptions hold.
+    exact: bool
+    # Whether its answer is a statistical estimate.
+    estimate: bool
+    _function: Callable[..., Result] = field(repr=False)
+    _assumes: tuple[Assumption, ...] = field(repr=False)
+    _cost: Callable[[Network], Cost] | None = field(repr=False)
+    _because: Mapping[Feature, str] = field(repr=False)
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """Its options, with their defaults."""
+        return _keywords(self._function)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "summary": self.summary,
+            "citation": self.citation,
+            "exact": self.exact,
+            "estimate": self.estimate,
+            "handles": [str(feature) for feature in Feature if feature in self.handles],
+            "assumes": [_statement(assumption) for assumption in self._assumes],
+            "options": list(self.options),
+        }
+
+    def _verdict(self, network: Network, options: Mapping[str, Any]) -> Verdict:
+        findings = []
+        for finding in self._findings(network, {**self.options, **options}):
+            findings.append(evolve(finding, reasons=tuple(map(network._locate, finding.reasons))))
+            # Each assumption may rely on those before it.
+            if refusals := findings[-1].refusals:
+                return Verdict(self.name, "refused", refusals, self.estimate, tuple(findings))
+        caveats = tuple(reason for finding in findings for reason in finding.reasons)
+        if self.exact and not caveats:
+            return Verdict(self.name, "exact", (), self.estimate, tuple(findings))
+        caveats = caveats or (Caveat("the method is an approximation"),)
+        return Verdict(self.name, "approximate", caveats, self.estimate, tuple(findings))
+
+    def _findings(self, network: Network, options: Mapping[str, Any]) -> Iterator[Finding]:
+        yield Finding(
+            "The model uses only features that the solver handles.", tuple(self._unhandled(network))
+        )
+        for assumption in self._assumes:
+            reasons = assumption(network, **{k: options[k] for k in _keywords(assumption) if k in options})
+            yield Finding(_statement(assumption), tuple(reasons))
+        if self._cost:
+            cost = self._cost(network)
+            yield Finding(f"The work is affordable ({cost.size}).", tuple(beyond_budget(cost)))
+
+    def _unhandled(self, network: Network) -> Iterator[Refusal]:
+        phrases: Mapping[Any, str] = PHRASES
+        because: Mapping[Any, str] = self._because
+        for feature, uses in features_of(network).items():
+            if feature not in self.handles:
+                names = listing(dict.fromkeys(name for _, name in uses))
+                if feature == Feature.CLASSES:
+                    names = listing(job_class.name for job_class in network.classes)
+                message = f"it does not handle {phrases.get(feature, feature)} ({names})"
+                yield Refusal(message, uses[0][0], note=because.get(feature, ""))
+
+    def _run(self, network: Network, options: Mapping[str, Any]) -> Result:
+        return self._function(network, **{name: options[name] for name in self.options if name in options})
+
+
+_solvers: dict[str, Solver] = {}
+
+
+def solver(
+    name: str,
+    *,
+    handles: Iterable[Feature | str] = (),
+    assumes: Iterable[Assumption] = (),
+    exact: bool = False,
+    estimate: bool = False,
+    citation: str = "",
+    cost: Callable[[Network], Cost] | None = None,
+    because: Mapping[Feature, str] | None = None,
+) -> Callable[[F], F]:
+    """Register a function from a Network to a Result. Its keyword-only parameters become its options.
+
+    A model with a feature outside `handles` is refused; `because` adds a note to that refusal. Each of `assumes`
+    yields a Refusal or a Caveat for whatever breaks it. With `exact`, an answer without caveats counts as exact.
+
+        @qnet.solver("no-waiting")
+        def no_waiting(network):
+            \"\"\"Pretends that nobody ever waits.\"\"\"
+            jobs = network.classes[0]
+            cycle = sum(node.service_for(jobs.name).mean for node in network.nodes)
+            return qnet.Result.from_means(network, throughput=jobs.population / cycle)
+    """
+    if not isinstance(name, str) or not _folded(name):
+        raise UsageError('a solver needs a name, as in @qnet.solver("mine")')
+    features = frozenset(map(_feature, handles))
+
+    def register(function: F) -> F:
+        taken = _solvers.get(_folded(name))
+        # Running a notebook cell again redefines the user's own solver.
+        if _folded(name) == AUTO or (taken and taken._function.__module__.startswith("qnet.")):
+            raise UsageError(Problem(f"the solver name {name} is taken", help="choose another"))
+        summary = _statement(function) if function.__doc__ else ""
+        _solvers[_folded(name)] = Solver(
+            name, summary, citation, features, exact, estimate, function, tuple(assumes), cost, because or {}
+        )
+        return function
+
+    return register
+
+
+def registered() -> Mapping[str, Solver]:
+    """Every solver, by name."""
+    return FrozenMap({entry.name: entry for entry in _solvers.values()})
+
+
+def is_auto(name: str) -> bool:
+    return _folded(str(name)) == AUTO
+
+
+def find(name: str) -> Solver:
+    if _folded(str(name)) not in _solvers:
+        help = suggest(str(name), [*registered(), AUTO], "solvers")
+        raise UsageError(Problem(f"there is no solver named {name}", help=help))
+    return _solvers[_folded(name)]
+
+
+def known_options() -> set[str]:
+    return {name for entry in _solvers.values() for name in entry.options}
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s&_-]", "", name.casefold())
+
+
+def _feature(name: Feature | str) -> Feature:
+    try:
+        return Feature(name)
+    except ValueError:
+        raise UsageError(
+            Problem(f"there is no feature {name}", help=suggest(str(name), Feature, "features"))
+        ) from None
+
+
+@functools.cache
+def _keywords(function: Callable[..., Any]) -> Mapping[str, Any]:
+    parameters = inspect.signature(function).parameters.values()
+    return FrozenMap(
+        {p.name: None if p.default is p.empty else p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    )
+
+
+@functools.cache
+def _statement(function: Callable[..., Any]) -> str:
+    text = inspect.getdoc(function) or getattr(function, "__name__", "")
+    return " ".join(text.split("\n\n")[0].split())

@@ -1,0 +1,65 @@
+"""The calendar: a tournament tree with one leaf for each job.
+
+Setting a timer replays the matches from its leaf to the root. That is log(jobs) steps on known addresses with no
+branch to mispredict, and cancelling is the same as setting.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qnet.solvers.simulation.engine.jit import hot
+from qnet.solvers.simulation.records import Records
+
+ONE = np.uint64(1)
+
+
+@hot
+def key_of(time: float) -> np.uint64:
+    """The bits of a float sort as the float does. The lowest bit is left for breaking ties."""
+    return np.float64(time).view(np.uint64) << ONE
+
+
+@hot
+def time_of(key: np.uint64) -> float:
+    return np.uint64(key >> ONE).view(np.float64)
+
+
+@hot
+def _set(calendar: Records, job: int, key: np.uint64) -> None:
+    winner = np.uint64(job)
+    node = (np.uint64(len(calendar)) >> ONE) + winner
+    calendar[node].key = key
+    while node > ONE:
+        rival = calendar[node ^ ONE]
+        beaten = np.uint64(0) - np.uint64(rival.key < key)
+        winner ^= (winner ^ rival.job) & beaten
+        key ^= (key ^ rival.key) & beaten
+        node >>= ONE
+        calendar[node].key = key
+        calendar[node].job = winner
+
+
+@hot
+def set_timer(calendar: Records, job: int, time: float) -> None:
+    _set(calendar, job, key_of(time))
+
+
+@hot
+def set_late_timer(calendar: Records, job: int, time: float) -> None:
+    """Rings after all others of the same time, so that an arrival finds the room that a departure makes."""
+    _set(calendar, job, key_of(time) | ONE)
+
+
+@hot
+def cancel_timer(calendar: Records, job: int) -> None:
+    _set(calendar, job, key_of(math.inf))
+
+
+@hot
+def turn_back(calendar: Records, time: float) -> None:
+    for node in range(1, len(calendar)):
+        key = calendar[node].key
+        calendar[node].key = key_of(time_of(key) - time) | (key & ONE)

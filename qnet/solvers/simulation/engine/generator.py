@@ -1,0 +1,113 @@
+"""Random bits, and the three variates that all others are made from.
+
+The bits are those of Doty-Humphrey's SFC64. Normal and exponential variates use Marsaglia and Tsang's ziggurat:
+256 layers of equal area under the density, so that most draws are one multiplication.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from qnet.model.distributions.base import Floats
+from qnet.solvers.simulation.engine.jit import compiled, hot
+from qnet.solvers.simulation.records import Record
+
+_LAYERS = 256
+_NORMAL_TAIL = 3.6541528853610088
+_EXPONENTIAL_TAIL = 7.69711747013105
+
+
+def _layer_widths(
+    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, tail_area: float
+) -> Floats:
+    area = tail * density(tail) + tail_area
+    widths = [area / density(tail), tail]
+    while len(widths) < _LAYERS:
+        widths.append(inverse(density(widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0])
+
+
+_NORMAL_WIDTHS = _layer_widths(
+    lambda x: math.exp(-x * x / 2),
+    lambda y: math.sqrt(-2 * math.log(y)),
+    _NORMAL_TAIL,
+    math.sqrt(math.pi / 2) * math.erfc(_NORMAL_TAIL / math.sqrt(2)),
+)
+_NORMAL_HEIGHTS = np.exp(-(_NORMAL_WIDTHS**2) / 2)
+_EXPONENTIAL_WIDTHS = _layer_widths(
+    lambda x: math.exp(-x), lambda y: -math.log(y), _EXPONENTIAL_TAIL, math.exp(-_EXPONENTIAL_TAIL)
+)
+_EXPONENTIAL_HEIGHTS = np.exp(-_EXPONENTIAL_WIDTHS)
+
+
+@hot
+def bits(stream: Record) -> np.int64:
+    a, b, c, counter = stream.word0, stream.word1, stream.word2, stream.word3
+    output = a + b + counter
+    stream.word0 = b ^ (b >> np.uint64(11))
+    stream.word1 = c + (c << np.uint64(3))
+    stream.word2 = ((c << np.uint64(24)) | (c >> np.uint64(40))) + output
+    stream.word3 = counter + np.uint64(1)
+    return np.int64(output)
+
+
+@hot
+def _fraction(word: np.int64) -> float:
+    """The leading bits, as a number strictly between 0 and 1."""
+    return float(((word >> 12) & (2**52 - 1)) + 0.5) * 2.0**-52
+
+
+@compiled
+def uniform(stream: Record) -> float:
+    return _fraction(bits(stream))
+
+
+@hot
+def normal(stream: Record) -> float:
+    word = bits(stream)
+    layer = word & (_LAYERS - 1)
+    x: float = (word >> 11) * 2.0**-52 * _NORMAL_WIDTHS[layer]
+    return x if abs(x) < _NORMAL_WIDTHS[layer + 1] else _normal_from_edge(stream, layer, x)
+
+
+@compiled
+def _normal_from_edge(stream: Record, layer: np.int64, x: float) -> float:
+    while abs(x) >= _NORMAL_WIDTHS[layer + 1]:
+        if layer == 0:
+            return math.copysign(_NORMAL_TAIL + normal_excess(stream, _NORMAL_TAIL), x)
+        low, high = _NORMAL_HEIGHTS[layer], _NORMAL_HEIGHTS[layer + 1]
+        if low + uniform(stream) * (high - low) < math.exp(-x * x / 2):
+            break
+        word = bits(stream)
+        layer = word & (_LAYERS - 1)
+        x = (word >> 11) * 2.0**-52 * _NORMAL_WIDTHS[layer]
+    return x
+
+
+@compiled
+def normal_excess(stream: Record, cut: float) -> float:
+    """Z - cut for a normal Z above cut >= 0, by Robert's rejection from an exponential."""
+    gap = 2 / (cut + math.sqrt(cut * cut + 4))
+    while True:
+        excess = -math.log(uniform(stream)) * gap
+        if (excess - gap) ** 2 <= -2 * math.log(uniform(stream)):
+            return excess
+
+
+@hot
+def exponential(stream: Record) -> float:
+    word = bits(stream)
+    layer = word & (_LAYERS - 1)
+    x: float = _fraction(word) * _EXPONENTIAL_WIDTHS[layer]
+    return x if x < _EXPONENTIAL_WIDTHS[layer + 1] else _exponential_from_edge(stream, layer, x)
+
+
+@compiled
+def _exponential_from_edge(stream: Record, layer: np.int64, x: float) -> float:
+    if layer == 0:
+        return _EXPONENTIAL_TAIL - math.log(uniform(stream))
+    low, high = _EXPONENTIAL_HEIGHTS[layer], _EXPONENTIAL_HEIGHTS[layer + 1]
+    return x if low + uniform(stream) * (high - low) < math.exp(-x) else -math.log(uniform(stream))

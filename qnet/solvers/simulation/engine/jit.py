@@ -1,0 +1,23 @@
+"""How the engine's functions are compiled."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# The engine allocates nothing. Without numba's runtime it also counts no references, which would cost more than
+# the events themselves. No function but the outermost is called from Python, so none needs a wrapper.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def hot(function: F) -> F:
+    """Copied into its callers."""
+    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def compiled(function: F) -> F:
+    return cast(F, numba.njit(**_OPTIONS)(function))

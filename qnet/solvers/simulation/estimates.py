@@ -1,0 +1,120 @@
+"""From the replications' batches to measures with 95% intervals.
+
+Every measure is a ratio of sums over the run. The run is cut into a few dozen groups that are long enough to be
+independent, and the jackknife over those gives each ratio's standard error.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qnet.model.distributions.base import Floats
+from qnet.solvers.layout import populations
+from qnet.solvers.measures import Measures, Occupancy, measures_from
+from qnet.solvers.metric import Metric
+from qnet.solvers.result import PERCENTILES
+from qnet.solvers.simulation import records
+from qnet.solvers.simulation.blueprint import Blueprint
+from qnet.solvers.simulation.percentiles import percentiles_of
+from qnet.solvers.simulation.replication import DURATION, Replication
+
+GROUPS = 32
+# Replications disagree if they lie further apart than chance would put them once in this many runs.
+_DISAGREEMENT = 1e-5
+
+
+class Estimates:
+    def __init__(self, blueprint: Blueprint, replications: list[Replication]) -> None:
+        from scipy.special import fdtri, stdtrit
+
+        self._blueprint, self._replications = blueprint, replications
+        count = len(replications)
+        groups = np.array(
+            [
+                part.sum(axis=0)
+                for r in replications
+                for part in np.array_split(np.array(r.batches), GROUPS // count)
+            ]
+        )
+        self.tally: Floats = groups.sum(axis=0)
+        self.values = self._measures(self.tally)
+        within = self._standard_errors(groups)
+        between = self._standard_errors(groups.reshape(count, -1, *self.tally.shape).sum(axis=1))
+        self._t_between, t_within = float(stdtrit(count - 1, 0.975)), float(stdtrit(GROUPS - 1, 0.975))
+        # The variance between replications over that of all groups is a transform of Fisher's F.
+        f = float(fdtri(count - 1, GROUPS - count, 1 - _DISAGREEMENT))
+        limit = math.sqrt((GROUPS - 1) * f / (GROUPS - count + (count - 1) * f))
+        # A run without chance has no variance, but still ends somewhere within a cycle.
+        edge = len(blueprint.layout.station) / replications[0].events
+        self.half_widths = Measures({}, {}, {})
+        for values, near, far, widths in zip(
+            self.values.groups(), within, between, self.half_widths.groups(), strict=True
+        ):
+            for name, value in values.items():
+                width = np.where(
+                    far[name] > limit * near[name], self._t_between * far[name], t_within * near[name]
+                )
+                widths[name] = np.maximum(
+                    width, 0 if (name == "jobs" and values is self.values.classes) else edge * value
+                )
+
+    def add_percentiles(self) -> None:
+        stations, classes = len(self._blueprint.network.nodes), len(self._blueprint.network.classes)
+        states = [replication.state for replication in self._replications]
+        for rows, values, widths in (
+            (slice(stations), self.values.stations, self.half_widths.stations),
+            (slice(stations, stations + classes), self.values.classes, self.half_widths.classes),
+        ):
+            estimate, error = percentiles_of(states, rows)
+            for column, percent in enumerate(PERCENTILES):
+                values[f"response_time_p{percent}"] = estimate[:, column]
+                widths[f"response_time_p{percent}"] = self._t_between * error[:, column]
+
+    def of(self, metric: Metric) -> tuple[float, float]:
+        """The value and its half-width; NaN if nothing was seen."""
+        layout = self._blueprint.layout
+        if metric.station is None:
+            group, index = 0, layout.class_names.index(str(metric.job_class))
+        elif metric.job_class is None:
+            group, index = 1, layout.station_number[metric.station]
+        elif (metric.station, metric.job_class) in layout.stop_number:
+            group, index = 2, layout.stop_number[metric.station, metric.job_class]
+        else:
+            return 0.0, 0.0
+        if metric.measure not in self.values.groups()[group]:
+            self.add_percentiles()
+        return float(self.values.groups()[group][metric.measure][index]), float(
+            self.half_widths.groups()[group][metric.measure][index]
+        )
+
+    def _measures(self, tally: Floats) -> Measures:
+        blueprint = self._blueprint
+        return measures_from(
+            blueprint.layout, populations(blueprint.network).astype(float), occupancy_of(blueprint, tally)
+        )
+
+    def _standard_errors(self, groups: Floats) -> list[dict[str, Floats]]:
+        without = [self._measures(np.maximum(self.tally - group, 0)).groups() for group in groups]
+        return [
+            {
+                name: np.std([measures[part][name] for measures in without], axis=0)
+                * math.sqrt(len(groups) - 1)
+                for name in names
+            }
+            for part, names in enumerate(self.values.groups())
+        ]
+
+
+def occupancy_of(blueprint: Blueprint, tally: Floats) -> Occupancy:
+    layout = blueprint.layout
+    rates = tally / (tally[DURATION] or math.nan)
+    waiting, serving, down, blocked, completions, drops = rates[: len(layout.station), : records.DROPS + 1].T
+    throughput = layout.by_class(completions * blueprint.cycle_weights)
+    surviving = np.full(len(throughput), np.nan)
+    for job_class, sink in blueprint.sinks.items():
+        throughput[job_class] = rates[sink, records.COMPLETIONS]
+        if blueprint.loses_jobs:
+            surviving[job_class] = rates[sink, records.SERVING]
+    return Occupancy(throughput, completions, waiting, serving, down, blocked, drops, surviving=surviving)

@@ -1,0 +1,239 @@
+"""How long to simulate: a warm-up until the data have settled, then a run until the intervals are narrow enough.
+
+Every decision is taken at a number of events that follows from the data alone. So one seed gives one result on any
+number of cores, unless the time runs out first.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from qnet.errors import NotApplicable, listing
+from qnet.model.distributions.base import Floats
+from qnet.model.network import Network
+from qnet.solvers.blocking import capacities
+from qnet.solvers.cost import count
+from qnet.solvers.layout import population
+from qnet.solvers.metric import Metric
+from qnet.solvers.monitor import checkpoint, in_threads
+from qnet.solvers.simulation import records
+from qnet.solvers.simulation.blueprint import Blueprint
+from qnet.solvers.simulation.estimates import GROUPS, Estimates
+from qnet.solvers.simulation.replication import DURATION, Replication, unstable
+from qnet.solvers.simulation.stability import surely_stable
+from qnet.solvers.simulation.start import first_stops
+from qnet.solvers.simulation.trust import Rarity, rarities, unsettled_stations
+from qnet.solvers.working import working
+
+DEFAULT_PRECISION, DEFAULT_SHARE_PRECISION = 0.001, 0.0005
+# Without a precision from the user, the run settles for less once it has had this many events.
+ENOUGH_EVENTS, ROUGH_PRECISION = 50_000_000, 0.01
+_LEAST_EVENTS = 2**18
+_WARM_UP_BATCHES = 16
+_WARM_UP_SHARE = 0.3
+_SLICE_SECONDS = 0.25
+_FEW_DROPS = 100
+
+
+class Experiment:
+    def __init__(
+        self,
+        network: Network,
+        metrics: Sequence[Metric],
+        seed: int,
+        precision: float | None,
+        max_time: float,
+        jobs: int,
+    ) -> None:
+        self.network, self.metrics, self.max_time, self.jobs = network, metrics, max_time, jobs
+        self.insist = precision is not None
+        self.precision = precision or (DEFAULT_SHARE_PRECISION if metrics[0].is_share else DEFAULT_PRECISION)
+        self.blueprint = blueprint = Blueprint(network)
+        size = population(network) + len(blueprint.layout.station) + int(blueprint.layout.open_load.sum())
+        starts, batch_events = first_stops(blueprint), 1 << max(9, size.bit_length())
+        # Each replication needs its own warm-up, which is dear in a large model.
+        self.replications = [
+            Replication(blueprint, starts, seed, number, batch_events)
+            for number in range(8 if size < 1000 else 4)
+        ]
+        self.rarities = rarities(blueprint, self.precision)
+        self.warnings: list[str] = []
+        self.warm_up_time = 0.0
+        # The precision reached, and whether that was before the time ran out.
+        self.reached, self.in_time = math.inf, True
+        # The first step may compile the engine, which is not the model's time.
+        self.replications[0].run_to(1)
+        self._started, self._events_a_second = time.monotonic(), 1e6
+
+    @property
+    def events(self) -> int:
+        return sum(replication.events for replication in self.replications)
+
+    def run(self) -> Estimates:
+        self._warm_up()
+        trace = None
+        if steps := working():
+            steps.value("independent replications", "R", len(self.replications))
+            steps.value("simulated time thrown away in each, as warm-up", "t_0", self.warm_up_time)
+            steps.say(
+                f"The rest is cut into {GROUPS} groups, and the jackknife over them gives the standard errors."
+            )
+            trace = steps.trace("The run", "events", "widest interval, relative to the precision")
+        least = max(
+            _LEAST_EVENTS // len(self.replications), _WARM_UP_BATCHES * self.replications[0].batch_events
+        )
+        target = (
+            least
+            if not self.warnings
+            else GROUPS // len(self.replications) * self.replications[0].batch_events
+        )
+        goal = float(target)
+        while True:
+            in_time = self._run_to(target, self.max_time, goal, at_least=GROUPS // len(self.replications))
+            estimates = Estimates(self.blueprint, self.replications)
+            error = max(self._error(estimates, metric) for metric in self.metrics)
+            scarce = self._scarcity(estimates.tally, 1)
+            if trace:
+                trace.add(self.events, error / self.precision)
+            content = not self.insist and self.events >= ENOUGH_EVENTS and error <= ROUGH_PRECISION
+            if not in_time or ((error <= self.precision or content) and scarce <= 1):
+                self.reached, self.in_time = error, in_time or error <= self.precision
+                self.warnings += self._doubts(estimates)
+                return estimates
+            target, goal = self._next_target(error, scarce)
+
+    def _next_target(self, error: float, scarce: float) -> tuple[int, float]:
+        """The events for each replication by the next look, and by the likely end."""
+        done = self.replications[0].events
+        goal = done * 1.15 * (error / self.precision) ** 2
+        if not self.insist:
+            goal = min(
+                goal,
+                max(ENOUGH_EVENTS / len(self.replications), done * 1.15 * (error / ROUGH_PRECISION) ** 2),
+            )
+        goal = max(goal, done * 1.1 * scarce)
+        return math.ceil(min(max(goal, 1.15 * done), 8 * done)), goal
+
+    def _warm_up(self) -> None:
+        target = _WARM_UP_BATCHES * self.replications[0].batch_events
+        unsettled: list[int] = []
+        while True:
+            # While it is unclear whether the network is stable at all, nothing else is worth the time.
+            growing = self._growing(unsettled)
+            in_time = self._run_to(
+                target,
+                self.max_time * (1 if growing else _WARM_UP_SHARE),
+                math.inf,
+                at_least=_WARM_UP_BATCHES,
+            )
+            unsettled = unsettled_stations(self.blueprint, self.replications, self.precision)
+            tally = sum(sum(replication.batches) for replication in self.replications)
+            assert isinstance(tally, np.ndarray)
+            if not unsettled and self._scarcity(tally, 0.1) <= 1:
+                break
+            if growing and not in_time and self._growing(unsettled):
+                label = f"its queue had not settled after {count(self.events)} events"
+                raise NotApplicable(
+                    unstable(self._growing(unsettled)[0], label, "the network seems unstable")
+                )
+            spent = not in_time or (not self.insist and self.events >= ENOUGH_EVENTS * _WARM_UP_SHARE)
+            if spent and not self._growing(unsettled):
+                break
+            target = 2 * self.replications[0].events
+        self.warm_up_time = float(tally[DURATION]) / len(self.replications)
+        if unsettled:
+            names = listing(self.network.nodes[station].name for station in unsettled)
+            self.warnings.append(
+                f"the jobs at {names} had not settled when the warm-up was cut short, so the intervals cannot be trusted"
+            )
+        for replication in self.replications:
+            replication.forget()
+            # What little time is left must still give every group a batch.
+            if not in_time:
+                replication.batch_events = max(
+                    replication.batch_events // 8, min(replication.batch_events, 512)
+                )
+
+    def _growing(self, unsettled: list[int]) -> list[str]:
+        layout = self.blueprint.layout
+        unbounded = np.isinf(capacities(self.network)) & (
+            layout.by_station(layout.arrival_rate[layout.job_class]) > 0
+        )
+        return (
+            []
+            if surely_stable(self.network)
+            else [self.network.nodes[j].name for j in unsettled if unbounded[j]]
+        )
+
+    def _run_to(self, target: int, seconds: float, goal: float, at_least: int) -> bool:
+        """Bring all replications to this many events, or as far as the time allows but to `at_least` batches."""
+        first = self.replications[0]
+        while self.replications[-1].events < target:
+            began, before = time.monotonic(), self.events
+            left = seconds - (began - self._started)
+            if left <= 0 and len(self.replications[-1].batches) >= at_least:
+                return False
+            reach = min(
+                target,
+                first.events
+                + 1
+                + int(self._events_a_second * min(max(left, 0), _SLICE_SECONDS)) // len(self.replications),
+            )
+            in_threads(
+                lambda replication: replication.run_to(reach),
+                self.replications,
+                self.jobs if reach - first.events > 2**13 else 1,
+            )  # noqa: B023
+            self._events_a_second = (self.events - before) / max(time.monotonic() - began, 1e-4)
+            checkpoint(
+                "simulating",
+                min(1.0, max(first.events / goal, (time.monotonic() - self._started) / self.max_time)),
+            )
+        return True
+
+    @staticmethod
+    def _error(estimates: Estimates, metric: Metric) -> float:
+        value, width = estimates.of(metric)
+        if math.isnan(value) or width == 0:
+            return 0.0
+        return 1.0 if math.isnan(width) else width if metric.is_share else width / max(abs(value), width)
+
+    def _scarcity(self, tally: Floats, part: float) -> float:
+        """How many times longer the run must be to meet all that matters."""
+        wanted = (rarity for rarity in self.rarities if rarity.matters or self._asks_about(rarity))
+        return max((part * rarity.needed / max(rarity.seen(tally), 1) for rarity in wanted), default=0.0)
+
+    def _asks_about(self, rarity: Rarity) -> bool:
+        metric = self.metrics[0]
+        return (
+            metric.station is not None
+            and not metric.is_share
+            and self.blueprint.layout.names[rarity.rows[0]] == metric.station
+        )
+
+    def _doubts(self, estimates: Estimates) -> Iterator[str]:
+        tally, layout = estimates.tally, self.blueprint.layout
+        for matters in (True, False):
+            few = [
+                f"{r.seen(tally):,.0f} {r.what}"
+                for r in self.rarities
+                if r.matters == matters and r.seen(tally) < r.needed
+            ]
+            if few:
+                scope = "the intervals" if matters else "the intervals for those stations"
+                yield f"the run met only {listing(few)}, too few for such skewed times; {scope} cannot be trusted"
+        drops = layout.by_station(tally[: len(layout.station), records.DROPS])
+        if rare := [
+            node.name for node, dropped in zip(layout.nodes, drops, strict=True) if 0 < dropped < _FEW_DROPS
+        ]:
+            yield f"so few jobs were dropped at {listing(rare)} that the interval of the drop rate cannot be trusted"
+        if unseen := [
+            str(metric)
+            for metric in self.metrics
+            if estimates.of(metric) == (0, 0) and metric.job_class is None
+        ]:
+            yield f"{listing(unseen)} was 0 throughout the run; if it is only rare, the interval cannot show that"

@@ -1,0 +1,102 @@
+"""One independent run, kept as a bounded number of batches."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qnet.errors import NotApplicable
+from qnet.model.distributions.base import Floats
+from qnet.solvers.blocking import check_for_deadlock
+from qnet.solvers.layout import Ints, population
+from qnet.solvers.monitor import checkpoint
+from qnet.solvers.simulation import records
+from qnet.solvers.simulation.blueprint import Blueprint
+from qnet.solvers.simulation.start import first_state, with_more_jobs
+from qnet.solvers.verdict import Refusal
+
+MOST_BATCHES = 32
+# Events between two chances to stop.
+_LONGEST_STEP = 2**19
+# Open jobs beyond those that are in service on average; a network that gathers more counts as unstable.
+_MOST_QUEUED_JOBS = 2**18
+# The tally's spare column holds the batch's duration, in its first row.
+DURATION = (0, records.TALLY_COLUMNS - 1)
+
+
+class Replication:
+    """Batches are tallies of equally many events. When there are too many, neighbours merge."""
+
+    def __init__(
+        self, blueprint: Blueprint, first_stops: Ints, seed: int, number: int, batch_events: int
+    ) -> None:
+        self.blueprint = blueprint
+        self.state = first_state(blueprint, first_stops, seed, number)
+        self.batch_events = batch_events
+        self.batches: list[Floats] = []
+        self.events = 0
+        self._most_jobs = _MOST_QUEUED_JOBS + 2 * (len(first_stops) + blueprint.layout.open_load.sum())
+        self._has_capacities = bool((self.state.stations["capacity"] != records.NONE).any())
+
+    def run_to(self, events: int) -> None:
+        """Go on in steps that depend on nothing but the events so far, so that every way of calling gives one result."""
+        while self.events < events:
+            checkpoint()
+            if self.events == MOST_BATCHES * self.batch_events:
+                self.batches = [a + b for a, b in zip(self.batches[::2], self.batches[1::2], strict=True)]
+                self.batch_events *= 2
+            if self.events % self.batch_events == 0:
+                self.batches.append(np.zeros_like(self.state.tally))
+            step = min(self.batch_events, _LONGEST_STEP)
+            self._advance(step, self.batches[-1])
+            self.events += step
+
+    def forget(self) -> None:
+        """Drop all that was measured, at the end of the warm-up."""
+        self.batches, self.events = [], 0
+        self.state.bins.view(np.float64).fill(0)
+
+    def _advance(self, events: int, batch: Floats) -> None:
+        from qnet.solvers.simulation.engine.loop import advance
+
+        self.state = self.state._replace(tally=batch)
+        while events:
+            outcome = advance(self.state, events)
+            events -= int(self.state.run["events"][0])
+            batch[DURATION] += self.state.run["now"][0]
+            if self._has_capacities:
+                self._look_for_deadlock()
+            assert outcome != records.STALLED, "only a deadlock empties the calendar"
+            if outcome == records.OUT_OF_JOBS:
+                self._grow()
+
+    def _grow(self) -> None:
+        if len(self.state.jobs) < self._most_jobs:
+            self.state = with_more_jobs(self.state, 1)
+            return
+        network = self.blueprint.network
+        present = self.state.stations["present"][: len(network.nodes)]
+        name = network.nodes[int(present.argmax())].name
+        jobs = len(self.state.jobs) - population(network)
+        raise NotApplicable(unstable(name, f"{jobs:,} open jobs have gathered, most of them here"))
+
+    def _look_for_deadlock(self) -> None:
+        jobs, stations, homes = self.state.jobs, self.state.stations, self.state.stops["station"]
+        blocked = jobs[jobs["state"] == records.BLOCKED]
+        origins, targets = homes[blocked["stop"]], homes[blocked["destination"]]
+        jammed = np.bincount(origins, minlength=len(stations)) >= stations["servers"]
+        waits = jammed[origins]
+        if jammed[targets[waits]].any():
+            stuck: dict[int, set[int]] = {}
+            for origin, target in zip(origins[waits].tolist(), targets[waits].tolist(), strict=True):
+                stuck.setdefault(origin, set()).add(target)
+            check_for_deadlock(self.blueprint.network, stuck, "the run ended in a deadlock")
+
+
+def unstable(name: str, label: str, message: str = "the network is unstable") -> Refusal:
+    return Refusal(
+        f"{message}: jobs pile up at {name}",
+        (name,),
+        label=label,
+        note="an average over a queue that keeps growing would mean nothing",
+        help="lower the arrival rate, or add speed or servers",
+    )

@@ -1,0 +1,100 @@
+"""Discrete-event simulation of the whole language: the referee for every approximation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from qnet.errors import Problem, listing
+from qnet.model.network import Network
+from qnet.solvers.blocking import jammable_cycle, jobs_fit, lossy_stations, order_is_frozen
+from qnet.solvers.cost import Cost, count
+from qnet.solvers.features import Feature, features_of
+from qnet.solvers.layout import layout_of, population
+from qnet.solvers.measures import result_with
+from qnet.solvers.metric import Metric
+from qnet.solvers.monitor import cores
+from qnet.solvers.registry import solver
+from qnet.solvers.result import Result
+from qnet.solvers.simulation.stability import not_overloaded
+from qnet.solvers.verdict import Caveat, Refusal
+
+
+def fully_described(network: Network) -> Iterator[Problem]:
+    """The model says all that a run needs."""
+    yield Caveat("a simulated estimate, with 95% confidence intervals")
+    for queue, _ in layout_of(network).queues:
+        if queue.discipline == "ps" and queue.breakdowns == "once":
+            message = f"{queue.name} serves many jobs at a time, so one breakdown a service has no meaning"
+            yield Refusal(message, (queue.name, "breakdowns"), help="use breakdowns = any")
+    if Feature.VISITS in features_of(network):
+        yield Caveat("visits give no order, so each job draws its next station in proportion to them")
+    if entries := [
+        q.name
+        for q, _ in layout_of(network).queues
+        if q.when_full == "block" and q.name in lossy_stations(network)
+    ]:
+        yield Caveat(
+            f"a job from outside that finds {listing(entries)} full has nowhere to wait, and is dropped"
+        )
+    if names := order_is_frozen(network):
+        yield Caveat(
+            f"jobs of {listing(names)} never pass each other; each replication starts them in a random order"
+        )
+    if cycle := jammable_cycle(network):
+        yield Caveat(
+            f"warning: {listing(cycle)} can all be full and block each other; a deadlock would end the run",
+            (cycle[0], "capacity"),
+        )
+
+
+def _cost(network: Network) -> Cost:
+    layout = layout_of(network)
+    jobs = population(network) + 2 * layout.open_load.sum()
+    size = f"{count(jobs)} jobs and {count(len(layout.station))} pairs of station and class"
+    return Cost(size, 0.1 + 3e-5 * jobs, 700.0 * jobs + 22_000.0 * len(layout.station))
+
+
+@solver(
+    "sim",
+    # Named one by one, so that a feature added later is refused until the engine learns it.
+    handles=(
+        "classes open branching visits shortest_queue round_robin servers speed ps lcfs_preemptive random priority "
+        "priority_preemptive capacity drop breakdowns no_overtaking"
+    ).split(),
+    assumes=[not_overloaded, jobs_fit, fully_described],
+    estimate=True,
+    cost=_cost,
+)
+def solve_sim(
+    network: Network,
+    *,
+    seed: int = 1,
+    precision: float | None = None,
+    metric: str | None = None,
+    max_time: float = 60.0,
+    jobs: int | None = None,
+) -> Result:
+    """Discrete-event simulation of any model, with 95% confidence intervals."""
+    from qnet.solvers.simulation.experiment import Experiment
+
+    metrics = [
+        Metric(None, c.name, measure) for c in network.classes for measure in ("throughput", "response_time")
+    ]
+    metrics = metrics if metric is None else [Metric.parse(network, metric)]
+    experiment = Experiment(network, metrics, seed, precision, max_time, jobs or cores())
+    estimates = experiment.run()
+    estimates.add_percentiles()
+    kind = "absolute" if metrics[0].is_share else "relative"
+    subject = "each class's throughput and response time" if metric is None else metrics[0]
+    reached = f"{kind} precision of {experiment.reached:.2g} on {subject}"
+    warm_up = f"{experiment.warm_up_time:.4g} {network.unit or 'time units'}"
+    notes = [
+        f"seed {seed}; {experiment.events:,} events in {len(experiment.replications)} replications, "
+        f"each after a warm-up of {warm_up}; reached {'an' if metrics[0].is_share else 'a'} {reached}"
+    ]
+    if not experiment.in_time:
+        notes.append(
+            f"warning: the time budget of {max_time:g} s ran out before the precision of {experiment.precision:g} was reached"
+        )
+    notes += (f"warning: {warning}" for warning in experiment.warnings)
+    return result_with(network, estimates.values, notes, estimates.half_widths)

@@ -1,0 +1,117 @@
+"""Whether a run is long enough to be believed: has it settled, and has it met what is rare but matters?"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qnet.model.distributions import Distribution
+from qnet.model.distributions.base import Floats
+from qnet.solvers.breakdowns import breakable, inflated
+from qnet.solvers.layout import population
+from qnet.solvers.simulation import records
+from qnet.solvers.simulation.blueprint import Blueprint
+from qnet.solvers.simulation.replication import DURATION, Replication
+
+# A sum of n draws has skewness g/√n. With n = 100·g² it is near enough to normal for an interval.
+_DRAWS_FOR_EACH_SKEW = 100
+_LEAST_CORRELATION = 0.2
+
+
+def unsettled_stations(blueprint: Blueprint, replications: list[Replication], precision: float) -> list[int]:
+    """The stations whose number of jobs still remembers the batch before, the most stubborn first.
+
+    A trend shows as such a correlation too. Once it is gone, a batch outlasts the network's memory, and the run so
+    far outlasts the start many times over.
+    """
+    layout = blueprint.layout
+    batches = np.array([replication.batches[len(replication.batches) // 4 :] for replication in replications])
+    jobs = batches[:, :, : len(layout.station), : records.BLOCKED + 1].sum(axis=3)
+    durations = np.maximum(batches[:, :, *DURATION], 1e-300)
+    series = np.apply_along_axis(layout.by_station, 2, jobs) / durations[:, :, None]
+    centred = series - series.mean(axis=1, keepdims=True)
+    variance = (centred**2).mean(axis=(0, 1))
+    length = series.shape[1]
+    correlation = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1)) / np.maximum(
+        variance, 1e-300
+    ) + 1 / length
+    # Among many stations some will look correlated by chance.
+    by_chance = math.sqrt(2 * math.log(10 * len(layout.nodes)) / (length * len(replications)))
+    # Ripples that are far within the precision, or only a batch's ragged ends, do not count.
+    ripple = max(precision / 2, len(layout.station) / replications[0].batch_events)
+    moving = np.sqrt(variance) > ripple * series.mean(axis=(0, 1))
+    stubborn = np.flatnonzero(moving & (correlation > max(_LEAST_CORRELATION, by_chance)))
+    return sorted(stubborn.tolist(), key=lambda station: -correlation[station])
+
+
+class Rarity(NamedTuple):
+    """Something that the run must meet often enough."""
+
+    what: str
+    rows: list[int]
+    column: int
+    needed: float
+    # False if even its whole effect is far within the precision.
+    matters: bool
+
+    def seen(self, tally: Floats) -> float:
+        return float(tally[self.rows, self.column].sum())
+
+
+def rarities(blueprint: Blueprint, precision: float) -> list[Rarity]:
+    """What the model says must be seen, whatever the run has shown so far.
+
+    A run that has not yet met a long repair looks calm, and its interval would be narrow and wrong.
+    """
+    network, layout = blueprint.network, blueprint.layout
+    demand = inflated(network).demand
+    # One job held up can hold up all the others.
+    weight = max(1, population(network)) / np.maximum(layout.by_class(demand)[layout.job_class], 1e-300)
+    active = np.array([job_class.population != 0 for job_class in network.classes])[layout.job_class]
+    found = [
+        Rarity(
+            f"services at {name}",
+            [stop],
+            records.COMPLETIONS,
+            _draws_needed(service),
+            weight[stop] * layout.demand[stop] > precision / 10,
+        )
+        for stop, (name, service) in enumerate(zip(layout.names, layout.services, strict=True))
+        if active[stop]
+    ]
+    for queue, stops in layout.queues:
+        if (
+            queue.uptime
+            and queue.repair
+            and any(active[s] and breakable(network)[s][1].breakdowns > 0 for s in stops)
+        ):
+            effect = float(weight[stops] @ (demand - layout.demand)[stops])
+            needed = max(_draws_needed(queue.uptime), _draws_needed(queue.repair))
+            found.append(
+                Rarity(
+                    f"breakdowns of {queue.name}", stops, records.BREAKDOWNS, needed, effect > precision / 10
+                )
+            )
+    for number, source in blueprint.sources.items():
+        job_class = network.classes[number]
+        assert job_class.arrival is not None
+        found.append(
+            Rarity(
+                f"arrivals of {job_class.name}",
+                [source],
+                records.COMPLETIONS,
+                _draws_needed(job_class.arrival),
+                True,
+            )
+        )
+    return found
+
+
+@functools.lru_cache(maxsize=4096)
+def _draws_needed(time: Distribution) -> float:
+    return _DRAWS_FOR_EACH_SKEW * (
+        1.0 if time._constant else max(1.0, min(abs(time._skewness()), 1e100) ** 2)
+    )

@@ -1,0 +1,1 @@
+"""Solvers for one queue and the time spent away from it."""

@@ -1,0 +1,117 @@
+"""The exact M/G/1//K queue: one server with any service time, and an exponential delay.
+
+Seen at the ends of services, the number of jobs at the delay is a Markov chain whose binomial moments obey a
+first-order recursion. Its solution is a sum of positive terms in the Laplace transform of the service time.
+
+L. Takács, On a stochastic process concerning some waiting time problems (1957).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from qnet.errors import Problem
+from qnet.model.distributions import Distribution
+from qnet.model.network import Network
+from qnet.model.nodes import Queue
+from qnet.solvers.breakdowns import inflated, record_inflation, split_repairs
+from qnet.solvers.cost import Cost, count
+from qnet.solvers.features import Feature
+from qnet.solvers.layout import layout_of, population
+from qnet.solvers.measures import by_flow_laws, result_of
+from qnet.solvers.monitor import checkpoint
+from qnet.solvers.registry import solver
+from qnet.solvers.result import Result
+from qnet.solvers.verdict import Refusal
+from qnet.solvers.working import working
+
+# A term this far, in logarithms, from the sum cannot change a float.
+_NEGLIGIBLE = 50
+
+
+def repairman_model(network: Network) -> Iterator[Problem]:
+    """The cycle is one queue and one exponential delay; any uptime is exponential."""
+    layout = layout_of(network)
+    queues, delays = int(layout.queued.sum()), int((~layout.queued).sum())
+    if (queues, delays) != (1, 1):
+        yield Refusal(f"it needs one queue and one delay, not {queues} and {delays}", (layout.names[-1],))
+        return
+    delay, queue = int(layout.queued.argmin()), layout.queues[0][0]
+    if not layout.services[delay]._exponential:
+        note = "with general service at the queue, the distribution of the delay matters"
+        yield Refusal(
+            f"the time at {layout.names[delay]} is not exponential",
+            (layout.names[delay], "service"),
+            note=note,
+        )
+    if queue.uptime and not queue.uptime._exponential:
+        yield Refusal(f"the uptime of {queue.name} is not exponential", (queue.name, "uptime"))
+
+
+def _cost(network: Network) -> Cost:
+    return Cost(f"{count(population(network))} terms", 1e-4 * population(network))
+
+
+@solver(
+    "finite-source",
+    handles={Feature.BREAKDOWNS},
+    assumes=[repairman_model],
+    exact=True,
+    cost=_cost,
+    citation="Takács (1957)",
+)
+def solve_finite_source(network: Network) -> Result:
+    """Takács's exact solution for one general server and an exponential delay."""
+    layout, jobs = inflated(network), population(network)
+    queue, (stop,) = layout.queues[0]
+    service, away = float(layout.mean[stop]), float(layout.mean[1 - stop])
+    record_inflation(network)
+    served = services_a_busy_period(_transform(queue, layout.services[stop]), away, jobs)
+    throughput = 1 / (service + away / jobs / served)
+    if steps := working():
+        steps.value("mean services in a busy period", "B = Σ t_k", served)
+        steps.value("throughput", "λ = 1/(E[S] + E[T]/(K·B))", throughput)
+    waiting = np.zeros(2)
+    waiting[stop] = max(0.0, jobs - throughput * (service + away)) if jobs > 1 else 0.0
+    return result_of(network, split_repairs(network, by_flow_laws(layout, throughput, waiting)))
+
+
+def services_a_busy_period(transform: Callable[[float], float], away: float, population: int) -> float:
+    """The sum over k of C(K - 1, k) times the product over i <= k of (1 - f(i/away))/f(i/away)."""
+    trace = None
+    if steps := working():
+        steps.say("With f the Laplace transform of the service time S, and T the delay, t_0 = 1 and")
+        steps.formulas("t_k = t_(k-1)·(K - k)/k·(1 - f(k/E[T]))/f(k/E[T])")
+        trace = steps.trace("Terms", "k", "f(k/E[T])", "t_k")
+    log_term = log_sum = 0.0
+    # At most this logarithm matters: beyond it the server is never idle, to the last bit.
+    ceiling = 2 * _NEGLIGIBLE + math.log(population)
+    for k in range(1, population):
+        value = transform(k / away)
+        if value >= 1:
+            break
+        log_term += math.log((population - k) / k * (1 - value)) - math.log(max(value, 1e-300))
+        log_sum = min(float(np.logaddexp(log_sum, log_term)), ceiling)
+        if trace:
+            trace.add(k, value, math.exp(min(log_term, 700)))
+        if log_sum == ceiling:
+            break
+        checkpoint()
+    return math.exp(log_sum)
+
+
+def _transform(queue: Queue, service: Distribution) -> Callable[[float], float]:
+    """The Laplace transform of a service with its repairs."""
+
+    def transform(s: float) -> float:
+        if queue.uptime is None or queue.repair is None:
+            return service._laplace(s)[0]
+        wear, repair = 1 / queue.uptime.mean, queue.repair._laplace(s)[0]
+        if queue.breakdowns == "once":
+            return repair * service._laplace(s)[0] + (1 - repair) * service._laplace(s + wear)[0]
+        return service._laplace(s + wear * (1 - repair))[0]
+
+    return transform

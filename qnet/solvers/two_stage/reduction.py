@@ -1,0 +1,147 @@
+"""The reduction of a cycle to two stages: its slowest queue, and one delay for all the rest.
+
+A second queue may join the delay only if hardly anyone waits there. docs/solvers.md gives the rule and how it
+was measured.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from qnet.errors import Problem, listing
+from qnet.model.network import Network, whatever_the_population
+from qnet.solvers.breakdowns import inflated
+from qnet.solvers.layout import Layout, layout_of
+from qnet.solvers.verdict import Caveat, Refusal
+
+# A second queue may have this share of the loader's work for each of its servers.
+MOST_LOAD = 0.75
+# The waiting ignored at the second queues may be this share of the cycle.
+MOST_WAITING = 0.03
+
+
+class Moments(NamedTuple):
+    mean: float
+    variance: float
+
+    @property
+    def cv(self) -> float:
+        return math.sqrt(self.variance) / self.mean if self.mean else 0.0
+
+
+@whatever_the_population
+def loader_stop(network: Network) -> int | None:
+    """The queue with the most work for each server; of equals, the one with the fewest servers."""
+    layout = layout_of(network)
+    queues = np.flatnonzero(layout.queued & (layout.mean > 0))
+    work = inflated(network).mean / layout.servers
+    return (
+        int(max(queues, key=lambda stop: (work[stop], -layout.servers[stop], layout.scv[stop])))
+        if len(queues)
+        else None
+    )
+
+
+def two_stages(layout: Layout, loader: int) -> tuple[Moments, Moments]:
+    """The loader's service, and the backcycle: all the time from leaving the loader to returning."""
+    variance = layout.scv * layout.mean**2
+    backcycle = Moments(math.fsum(np.delete(layout.mean, loader)), math.fsum(np.delete(variance, loader)))
+    return Moments(float(layout.mean[loader]), float(variance[loader])), backcycle
+
+
+@whatever_the_population
+def cycle_order(network: Network) -> list[int]:
+    """The stops in the order visited, from the loader on."""
+    layout, job_class = layout_of(network), network.classes[0].name
+    visited = network.graph.edge_subgraph(
+        (a, b, key)
+        for a, b, key, route in network.graph.edges(keys=True, data="route")
+        if a in (forks := network._itineraries[job_class].forks) and b in forks[a].chances
+    )
+    names = nx.dfs_preorder_nodes(visited, layout.names[loader_stop(network) or 0])
+    return [layout.stop_number[name, job_class] for name in names]
+
+
+def has_loader(network: Network) -> Iterator[Problem]:
+    """The cycle has a queue."""
+    if loader_stop(network) is None:
+        yield Refusal(
+            "the cycle has no queue where jobs could wait",
+            note="the method is built around the slowest queue",
+        )
+
+
+def single_loader(network: Network) -> Iterator[Problem]:
+    """The slowest queue has a single server."""
+    layout, loader = layout_of(network), loader_stop(network) or 0
+    if layout.servers[loader] > 1:
+        yield Refusal(
+            f"the slowest queue, {layout.names[loader]}, has {layout.servers[loader]:g} servers",
+            (layout.names[loader], "servers"),
+            note="the method follows the alternating services and idle times of one server",
+        )
+
+
+@whatever_the_population
+def reduces_to_two_stages(network: Network) -> list[Problem]:
+    """Hardly anyone waits at the other queues, so that all the rest of the cycle acts as one delay."""
+    layout, loader = inflated(network), loader_stop(network) or 0
+    name, pace = layout.names[loader], layout_of(network).mean[loader]
+    waits = second_waits(network)
+    refusals: list[Problem] = []
+    for stop, wait in waits.items():
+        work = layout.mean[stop] / layout.servers[stop]
+        if work > MOST_LOAD * pace * (1 + 1e-9):
+            time = f"{work:.3g} {network.unit or 'time units'} a {network.classes[0].name}"
+            speed = "as slow" if work >= pace * (1 - 1e-9) else f"{work / pace:.0%} as slow"
+            label = f"{speed} as {name} ({time}), so jobs wait here too"
+        elif sum(waits.values()) > MOST_WAITING * layout.mean.sum() and wait == max(waits.values()):
+            label = f"waiting here could reach {wait / layout.mean.sum():.0%} of the cycle"
+        else:
+            continue
+        note = f"ST&ST treats everything after {name} as one delay"
+        refusals.append(
+            Refusal("this cycle does not reduce to two stages", (layout.names[stop],), label=label, note=note)
+        )
+    if refusals or not waits:
+        return refusals
+    names = [layout.names[stop] for stop in waits]
+    return [Caveat(f"ignores any waiting at {listing(names)}", (names[0],))]
+
+
+def second_waits(network: Network) -> dict[int, float]:
+    """The mean wait at each other queue when the loader never rests, by the usual two-moment formulas."""
+    plain, layout = layout_of(network), inflated(network)
+    loader, *others = cycle_order(network)
+    pace = plain.mean[loader]
+    # The loader's own repairs only open gaps, in which nobody waits further on.
+    gap_scv = float(plain.scv[loader])
+    waits = {}
+    for stop in others:
+        if layout.queued[stop] and layout.mean[stop] > 0:
+            load = min(layout.mean[stop] / layout.servers[stop] / pace, 1 - 1e-9)
+            waits[stop] = (
+                queue_wait(load, layout.servers[stop], gap_scv, layout.scv[stop]) * layout.mean[stop]
+            )
+            gap_scv += load**2 * (layout.scv[stop] - gap_scv) / math.sqrt(layout.servers[stop])
+        else:
+            # Unequal travel times jumble the gaps, until they are those of a Poisson stream.
+            spread = 2 * layout.scv[stop] * (layout.mean[stop] / pace) ** 2
+            gap_scv += (1 - gap_scv) * spread / (1 + spread)
+    return waits
+
+
+def queue_wait(load: float, servers: float, arrival_scv: float, service_scv: float) -> float:
+    """The wait at a GI/G/c queue in mean service times, after Sakasegawa, Kraemer and Langenbach-Belz."""
+    variability = arrival_scv + service_scv
+    if variability == 0 or load == 0:
+        return 0.0
+    smoothing = math.exp(-2 * (1 - load) * max(0.0, 1 - arrival_scv) ** 2 / (3 * load * variability))
+    return float(
+        variability / 2 * load ** (math.sqrt(2 * (servers + 1)) - 1) / (servers * (1 - load)) * smoothing
+    )

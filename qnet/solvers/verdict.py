@@ -1,0 +1,75 @@
+"""A solver's standing on a model: exact, approximate or refused, and why."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from attrs import field, frozen
+
+from qnet.display import Displayed
+from qnet.errors import Problem
+from qnet.model.values import FrozenMap
+
+
+class Refusal(Problem):
+    """Yielded by an assumption that the model breaks beyond repair. `place` is a path such as ("shovel", "servers")."""
+
+    __slots__ = ()
+
+
+class Caveat(Problem):
+    """Yielded by an assumption that the solver makes anyway. The answer is then approximate."""
+
+    __slots__ = ()
+
+
+@frozen
+class Finding:
+    """One assumption, and what the model has against it."""
+
+    statement: str
+    reasons: tuple[Problem, ...]
+
+    @property
+    def refusals(self) -> tuple[Problem, ...]:
+        return tuple(reason for reason in self.reasons if not isinstance(reason, Caveat))
+
+
+@frozen
+class Verdict(Displayed):
+    solver: str
+    status: Literal["exact", "approximate", "refused"]
+    # Why it refuses, or else what it ignores or assumes.
+    reasons: tuple[Problem, ...]
+    # True for a solver whose answer comes with confidence intervals.
+    estimate: bool = False
+    _findings: tuple[Finding, ...] = field(default=(), repr=False)
+
+    @property
+    def applies(self) -> bool:
+        return self.status != "refused"
+
+    @property
+    def exact(self) -> bool:
+        return self.status == "exact"
+
+    @property
+    def _standing(self) -> str:
+        return "estimate" if self.estimate and self.applies else self.status
+
+    def to_dict(self) -> dict[str, Any]:
+        reasons = [reason.to_dict() for reason in self.reasons]
+        return {"solver": self.solver, "status": self.status, "estimate": self.estimate, "reasons": reasons}
+
+
+class Verdicts(Displayed, FrozenMap[str, Verdict]):
+    """Every solver's verdict, by its name."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: verdict.to_dict() for name, verdict in self.items()}
+
+
+def sentence(reason: Problem) -> str:
+    """A reason on one line, for a result's notes."""
+    text = f"{reason.message}: {reason.label}" if reason.label else reason.message
+    return f"{text}; {reason.help}" if reason.help else text

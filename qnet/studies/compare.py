@@ -1,0 +1,259 @@
+"""Every solver side by side, measured against the best answer that there is."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from attrs import field, frozen
+
+from qnet.display import Displayed, view
+from qnet.errors import ModelError, NotApplicable, Problem
+from qnet.model.network import Network
+from qnet.solvers.metric import Metric
+from qnet.solvers.registry import Solver, find, is_auto, registered
+from qnet.solvers.result import FORMAT, Result
+from qnet.solvers.solve import SIMULATOR, auto_choice, checked_options
+from qnet.studies import records
+from qnet.studies.grid import Point, Vary, grid
+from qnet.studies.runner import Failure, Interrupted, Outcome, Task, run_tasks
+from qnet.studies.sweep import Sweep, default_metric
+
+# A solver that nobody asked for by name is left out where it would take longer than this for one point.
+_PATIENCE_SECONDS = 10
+
+Column = list[float | None]
+
+
+@frozen(eq=False, slots=False)
+class Comparison(Displayed):
+    """The mappings go from a solver's name to a list with one entry for each point."""
+
+    network: Network = field(repr=False)
+    metric: str
+    points: tuple[Mapping[str, Any], ...]
+    # At each point, the solver that the others are measured against; None if there is none.
+    references: tuple[str | None, ...]
+    # The full results of every solver that was tried.
+    sweeps: Mapping[str, Sweep] = field(repr=False)
+
+    @functools.cached_property
+    def values(self) -> dict[str, Column]:
+        """For the solvers that answered at some point, the references first."""
+        names = dict.fromkeys([*filter(None, self.references), *self.sweeps])
+        return {
+            name: self.sweeps[name].values(self.metric)
+            for name in names
+            if len(self.sweeps[name].failures) < len(self.points)
+        }
+
+    @functools.cached_property
+    def errors(self) -> dict[str, Column]:
+        """Absolute errors against the reference."""
+        truths = [
+            None if name is None else self.values[name][index] for index, name in enumerate(self.references)
+        ]
+        return {
+            name: [
+                None if value is None or truth is None else abs(value - truth)
+                for value, truth in zip(values, truths, strict=True)
+            ]
+            for name, values in self.values.items()
+            if {name} != set(filter(None, self.references))
+        }
+
+    @functools.cached_property
+    def best(self) -> list[list[str]]:
+        """At each point, the approximations whose error is least, to the digits that are printed."""
+        best = []
+        for index in range(len(self.points)):
+            rivals = {
+                name: errors[index]
+                for name, errors in self.errors.items()
+                if self._is_approximation(name, index)
+            }
+            rounded = {
+                name: round(error, self._decimals) for name, error in rivals.items() if error is not None
+            }
+            best.append([name for name, error in rounded.items() if error == min(rounded.values())])
+        return best
+
+    @functools.cached_property
+    def refused(self) -> dict[str, str]:
+        """Why each solver that lacks an answer at some point lacks the first."""
+        reasons = {}
+        for name, study in self.sweeps.items():
+            if failures := [
+                failure for failure in study.failures if failure.status not in ("invalid", "interrupted")
+            ]:
+                problems = failures[0].exception.problems
+                texts = (f"{p.message}: {p.label}" if p.label else p.message for p in problems)
+                reasons[name] = "; ".join(text.removeprefix(f"{name} does not apply: ") for text in texts)
+        return reasons
+
+    @functools.cached_property
+    def notes(self) -> list[str]:
+        """Invalid points, and each solver's first warning or clamp."""
+        notes = [f.error for f in next(iter(self.sweeps.values())).failures if f.status == "invalid"]
+        for name in self.values:
+            for point, outcome in zip(self.points, self.sweeps[name], strict=True):
+                found = (
+                    [n for n in outcome.notes if n.startswith("warning") or "clamped to 0" in n]
+                    if isinstance(outcome, Result)
+                    else []
+                )
+                if found := [
+                    note for note in found if "the wait is clamped" not in note or "wait" in self.metric
+                ]:
+                    where = "".join(f", {key} = {value}" for key, value in point.items())
+                    notes.append(f"{name}{where}: {found[0]}")
+                    break
+        return list(dict.fromkeys(notes))
+
+    def to_dict(self) -> dict[str, Any]:
+        half_widths = {name: self.sweeps[name].half_widths(self.metric) for name in self.values}
+        return {
+            "format": FORMAT,
+            "network": self.network.name,
+            "unit": self.network.unit,
+            "metric": self.metric,
+            "points": [dict(point) for point in self.points],
+            "references": list(self.references),
+            "values": self.values,
+            "half_widths": {
+                name: widths for name, widths in half_widths.items() if any(w is not None for w in widths)
+            },
+            "errors": self.errors,
+            "best": self.best,
+            "refused": self.refused,
+            "notes": self.notes,
+        }
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each point and solver."""
+        return records.frame(self._rows())
+
+    def plot(self, errors: bool = False, ax: Any = None) -> Any:
+        """The values, or the absolute errors, over the varied name. Returns the matplotlib axes."""
+        return view("plots").plot_comparison(self, errors, ax)
+
+    def _rows(self) -> list[records.Row]:
+        rows = []
+        for name, study in self.sweeps.items():
+            columns = zip(
+                self.points, study, study.values(self.metric), study.half_widths(self.metric), strict=True
+            )
+            for index, (point, outcome, value, width) in enumerate(columns):
+                row = {"solver": name, "metric": self.metric, "value": value, "half_width": width}
+                row |= {
+                    "reference": self.references[index],
+                    "absolute_error": self.errors[name][index] if name in self.errors else None,
+                }
+                row |= {
+                    "best": name in self.best[index],
+                    "error": outcome.error if isinstance(outcome, Failure) else None,
+                }
+                rows.append(records.beside_params(point, row))
+        return rows
+
+    @functools.cached_property
+    def _decimals(self) -> int:
+        """Three for a share of time, and otherwise four significant digits of the smallest reference value."""
+        truths = (self.values[name][index] for index, name in enumerate(self.references) if name)
+        sizes = [truth for truth in truths if truth] or [1.0]
+        smallest = max(min(sizes), max(sizes) / 100)
+        return 3 if Metric.parse(self.network, self.metric).is_share else 3 - math.floor(math.log10(smallest))
+
+    def _is_approximation(self, name: str, index: int) -> bool:
+        outcome = self.sweeps[name][index]
+        return isinstance(outcome, Result) and not outcome.exact and outcome.intervals is None
+
+
+def compare(
+    network: Network,
+    vary: Vary | None = None,
+    metric: str | None = None,
+    *,
+    solvers: Iterable[str] | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Comparison:
+    """One metric by every solver, or by those named, at every point of `vary`.
+
+    Errors are measured against an exact solver where one applies, and against `sim` elsewhere. The options are
+    those of `sweep`.
+    """
+    options = checked_options(network, options)
+    options["metric"] = metric = str(Metric.parse(network, metric or default_metric(network)))
+    named = [
+        find(name) for name in ([solvers] if isinstance(solvers, str) else solvers or ()) if not is_auto(name)
+    ]
+    points = grid(network, vary)
+    networks = [_valid(point, network) for point in points]
+    planned = [auto_choice(n, options).name if n else SIMULATOR for n in networks]
+    entries = list(dict.fromkeys([*map(find, planned), *(named or registered().values())]))
+
+    outcomes: dict[tuple[str, int], Outcome] = {}
+    tasks: dict[tuple[str, int], Task] = {}
+    for entry in entries:
+        for index, (point, changed) in enumerate(zip(points, networks, strict=True)):
+            if (
+                changed
+                and entry not in named
+                and entry.name != planned[index]
+                and _too_slow(entry, changed, options)
+            ):
+                reason = NotApplicable(Problem("left out, as it would be slow here; name it to have it run"))
+                outcomes[entry.name, index] = Failure(
+                    network.name, network.unit, point.labels, entry.name, "refused", reason
+                )
+            else:
+                tasks[entry.name, index] = Task(point, entry.name, _options_for(entry, options))
+    done, interrupted = run_tasks(network, list(tasks.values()), executor, options.get("jobs"))
+    outcomes |= zip(tasks, done, strict=True)
+
+    labels = tuple(point.labels for point in points)
+    sweeps = {
+        e.name: Sweep(network, labels, tuple(outcomes[e.name, i] for i in range(len(points))), metric)
+        for e in entries
+    }
+    references = tuple(
+        _reference([sweeps[name][index] for name in (planned[index], *sweeps)])
+        for index in range(len(points))
+    )
+    comparison = Comparison(network, metric, labels, references, sweeps)
+    if interrupted:
+        raise Interrupted(comparison)
+    return comparison
+
+
+def _valid(point: Point, network: Network) -> Network | None:
+    try:
+        return point.of(network)
+    except ModelError:
+        return None
+
+
+def _too_slow(entry: Solver, network: Network, options: Mapping[str, Any]) -> bool:
+    return (
+        entry._cost is not None
+        and entry._verdict(network, options).applies
+        and entry._cost(network).seconds > _PATIENCE_SECONDS
+    )
+
+
+def _options_for(entry: Solver, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A solver such as stst-m, whose name says how it treats breakdowns, must not turn into its neighbour."""
+    fixed = entry.options.get("breakdowns") != "inflate"
+    return {name: value for name, value in options.items() if not (fixed and name == "breakdowns")}
+
+
+def _reference(outcomes: Sequence[Outcome]) -> str | None:
+    results = [outcome for outcome in outcomes if isinstance(outcome, Result)]
+    trusted = [result for result in results if result.exact] or [
+        result for result in results if result.solver == SIMULATOR
+    ]
+    return trusted[0].solver if trusted else None

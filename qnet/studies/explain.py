@@ -1,0 +1,102 @@
+"""Why a solver applies, and its working with this model's numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from attrs import field, frozen
+
+from qnet.display import Displayed, view
+from qnet.errors import NotApplicable
+from qnet.model.network import Network
+from qnet.solvers.registry import AUTO, find, is_auto
+from qnet.solvers.result import FORMAT, Result
+from qnet.solvers.solve import alternatives, applicable, auto_choice, checked_options, solve
+from qnet.solvers.verdict import Finding, Verdict
+from qnet.solvers.working import Formula, Step, Trace, Value, Working, recording
+
+
+@frozen(eq=False)
+class Explanation(Displayed):
+    """Print it, or ask for Markdown or LaTeX. `result` is None if the solver refused."""
+
+    network: Network = field(repr=False)
+    verdict: Verdict
+    result: Result | None = field(repr=False)
+    _steps: tuple[Step, ...] = field(repr=False)
+    # Which other solvers apply, if this one refused.
+    _alternatives: str = field(default="", repr=False)
+
+    @property
+    def solver(self) -> str:
+        return self.verdict.solver
+
+    def to_markdown(self) -> str:
+        return str(view("render").render(self, "markdown"))
+
+    def to_latex(self) -> str:
+        return str(view("render").render(self, "latex"))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "network": self.network.name,
+            "solver": self.solver,
+            "citation": find(self.solver).citation,
+            "status": self.verdict.status,
+            "assumptions": [
+                {"statement": statement, "state": state, "reasons": [reason.to_dict() for reason in reasons]}
+                for statement, state, reasons in self._assumptions()
+            ],
+            "steps": [_plain(step) for step in self._steps],
+            "result": self.result and self.result.to_dict(),
+        }
+
+    def _assumptions(self) -> Iterator[tuple[str, str, tuple[Any, ...]]]:
+        """Each with its state: met, assumed, not met, or not checked because it rests on one that is not met."""
+        for finding in self.verdict._findings:
+            state = "not met" if finding.refusals else "assumed" if finding.reasons else "met"
+            yield finding.statement, state, finding.refusals or finding.reasons
+        for statement in find(self.solver).to_dict()["assumes"][len(self.verdict._findings) - 1 :]:
+            yield statement, "not checked", ()
+
+
+def explain(network: Network, solver: str = AUTO, **options: Any) -> Explanation:
+    """Run the solver, and keep the steps that it records. A refusal is explained, not raised."""
+    options = checked_options(network, options)
+    entry = auto_choice(network, options) if is_auto(solver) else find(solver)
+    verdict, steps = entry._verdict(network, options), Working()
+    if verdict.applies:
+        try:
+            with recording(steps):
+                result = solve(network, entry.name, **options)
+            return Explanation(network, verdict, result, tuple(steps.steps))
+        except NotApplicable as error:
+            findings = (*verdict._findings, Finding("The computation comes to an end.", error.problems))
+            verdict = Verdict(entry.name, "refused", error.problems, entry.estimate, findings)
+    others = {name: other for name, other in applicable(network, **options).items() if name != entry.name}
+    return Explanation(network, verdict, None, (), alternatives(network, others))
+
+
+def _plain(step: Step) -> dict[str, Any]:
+    match step:
+        case Value(label, formula, value):
+            return {"label": label, "formula": formula, "value": _finite(value)}
+        case Formula(formula):
+            return {"formula": formula}
+        case Trace():
+            rows = [[_finite(cell) for cell in row] for row in (*step.first, *step.last)]
+            return {
+                "title": step.title,
+                "columns": list(step.columns),
+                "rows": rows,
+                "rows_left_out": step.left_out,
+            }
+    return {"text": step}
+
+
+def _finite(cell: Any) -> Any:
+    if cell is None or isinstance(cell, str | int):
+        return cell
+    return float(cell) if abs(cell) < float("inf") else None

@@ -1,0 +1,127 @@
+"""The most likely member of each family among those with the sample's mean.
+
+Throughput follows the mean before all else, so the mean is never traded for a better shape. For the exponential,
+gamma, Erlang, inverse Gaussian and truncated normal families that is the plain maximum-likelihood fit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from qnet.model import distributions as d
+from qnet.model.distributions.base import ByMoments, Floats
+
+# A larger sample is thinned to this many quantiles while searching.
+_SEARCH_SIZE = 20_000
+_MOST_ERLANG_PHASES = 1000
+
+
+def law_of(time: d.Distribution) -> Any:
+    """The same distribution as an object with scipy's `logpdf`, `cdf` and `ppf`."""
+    from scipy import stats
+
+    match time:
+        case d.Exponential() | d.Gamma() | d.Erlang():
+            return stats.gamma(time._shape, scale=time.mean / time._shape)
+        case d.Normal():
+            cut, scale = time._truncation()
+            return stats.truncnorm(cut, math.inf, loc=-cut * scale, scale=scale)
+        case d.Lognormal():
+            centre, spread = time._log_moments()
+            return stats.lognorm(spread, scale=math.exp(centre))
+        case d.InverseGaussian():
+            return stats.invgauss(time.cv**2, scale=time.mean / time.cv**2)
+        case d.Weibull():
+            power, scale = time._power_and_scale()
+            return stats.weibull_min(1 / power, scale=scale)
+        case d.Uniform():
+            return stats.uniform(time.min, time.max - time.min)
+        case d.Triangular():
+            return stats.triang((time.mode - time.min) / (time.max - time.min), time.min, time.max - time.min)
+    assert isinstance(time, d.Hyperexponential)
+    return _TwoPhases(time)
+
+
+class _TwoPhases:
+    def __init__(self, time: d.Hyperexponential) -> None:
+        self._start, self._rates, _ = time._phases()
+
+    def logpdf(self, x: Floats) -> Any:
+        return np.logaddexp(*(np.log(self._start * self._rates) - np.multiply.outer(x, self._rates)).T)
+
+    def cdf(self, x: Floats) -> Any:
+        return -np.expm1(-np.multiply.outer(x, self._rates)) @ self._start
+
+    def ppf(self, chances: Floats) -> Any:
+        times = np.geomspace(1e-9 / self._rates[0], 30 / self._rates[1], 4000)
+        return np.interp(chances, self.cdf(times), times)
+
+
+def candidates(ordered: Floats) -> Iterator[tuple[d.Distribution, int]]:
+    """Each family's fit with its number of parameters, for sorted values that are not all the same."""
+    mean = float(ordered.mean())
+    few = (
+        ordered[((np.arange(_SEARCH_SIZE) + 0.5) * len(ordered) / _SEARCH_SIZE).astype(int)]
+        if len(ordered) > _SEARCH_SIZE
+        else ordered
+    )
+
+    def misfit(time: d.Distribution) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(-law_of(time).logpdf(few).mean(), nan=1e12, posinf=1e12))
+
+    yield d.Exponential(mean=mean), 1
+    cv = max(float(ordered.std()) / mean, 1e-6)
+    low, high = max(min(cv, 1) / 20, 2e-7), min(20 * cv, 100)
+    gamma = _best_cv(d.Gamma, mean, low, high, misfit)
+    yield gamma, 2
+    if 1.5 < gamma._shape < _MOST_ERLANG_PHASES:
+        yield (
+            min(
+                (d.Erlang(mean=mean, k=max(2, round_(gamma._shape))) for round_ in (math.floor, math.ceil)),
+                key=misfit,
+            ),
+            2,
+        )
+    for family in (d.Lognormal, d.InverseGaussian, d.Weibull):
+        yield _best_cv(family, mean, low, high, misfit), 2
+    if cv < 0.99:
+        yield d.Normal(mean=mean, cv=cv), 2
+    if cv > 1:
+        yield _best_cv(d.Hyperexponential, mean, 1, high, misfit), 2
+    # The extremes of a sample lie a little inside the true ones.
+    reach = max(mean - ordered[0], ordered[-1] - mean) * (1 + 1 / len(ordered))
+    if reach <= mean * (1 + 3 / math.sqrt(len(ordered))):
+        yield d.Uniform(min=max(0.0, mean - reach), max=mean + reach), 2
+    if triangle := _best_triangle(mean, float(ordered[0]), float(ordered[-1]), misfit):
+        yield triangle, 3
+
+
+def _best_cv(
+    family: type[ByMoments], mean: float, low: float, high: float, misfit: Callable[[d.Distribution], float]
+) -> Any:
+    from scipy.optimize import minimize_scalar
+
+    def at(log_cv: float) -> float:
+        return misfit(family(mean=mean, cv=math.exp(log_cv)))
+
+    # A coarse look first, since far from the fit the likelihood is flat at zero.
+    coarse = np.linspace(math.log(low), math.log(high), 9)
+    best = int(np.argmin([at(point) for point in coarse]))
+    found = minimize_scalar(at, bounds=(coarse[max(best - 1, 0)], coarse[min(best + 1, 8)]), method="bounded")
+    return family(mean=mean, cv=math.exp(found.x))
+
+
+def _best_triangle(
+    mean: float, least: float, most: float, misfit: Callable[[d.Distribution], float]
+) -> d.Triangular | None:
+    margins = (most - least) * np.geomspace(1e-3, 0.5, 8)
+    ends = ((max(0.0, least - below), most + above) for below in margins for above in margins)
+    triangles = [
+        d.Triangular(min=a, mode=3 * mean - a - b, max=b) for a, b in ends if a <= 3 * mean - a - b <= b
+    ]
+    return min(triangles, key=misfit, default=None)

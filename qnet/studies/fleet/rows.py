@@ -1,0 +1,131 @@
+"""One fleet's figures, in the units of the trade."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from attrs import field, frozen
+
+from qnet.solvers.result import Intervals, Result
+from qnet.studies.fleet.mine import Fleet, Mine
+
+
+@frozen(kw_only=True)
+class FleetRow:
+    """A figure is None where the model lacks what it needs: a unit, a payload, a cost or hours_per_year."""
+
+    fleet: Mapping[str, int]
+    loads_per_hour: float | None = None
+    tonnes_per_hour: float | None = None
+    tonnes_per_year: float | None = None
+    loader_idle: float | None = None
+    # A truck's waiting in one cycle, in the network's unit.
+    queueing_time: float | None = None
+    match_factor: float | None = None
+    # The share of the deterministic bound that variability costs.
+    bunching_loss: float | None = None
+    # What the last truck adds, in tonnes an hour, or in loads an hour where there is no payload.
+    last_truck_gain: float | None = None
+    cost_per_hour: float | None = None
+    cost_per_load: float | None = None
+    cost_per_tonne: float | None = None
+    meets_target: bool | None = None
+    solver: str | None = None
+    exact: bool = False
+    # 95% half-widths of the simulated figures, by their names.
+    intervals: Mapping[str, float] | None = None
+    error: str | None = None
+    result: Result | None = field(default=None, repr=False, eq=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in attrs.fields(FleetRow) if f.name != "result"}
+
+
+class Output(NamedTuple):
+    """Production in a unit of time, with its half-width."""
+
+    rate: float
+    half_width: float
+
+
+def output_of(mine: Mine, result: Result) -> Output:
+    return Output(
+        *(float(mine.yields @ _by_stop(mine, part, "throughput")) for part in (result, result.intervals))
+    )
+
+
+def row_of(
+    mine: Mine, fleet: Fleet, result: Result, one_fewer: Output | None, target: float | None
+) -> FleetRow:
+    """Half-widths of sums are added up, which errs on the wide side."""
+    output, hour = output_of(mine, result), mine.hour
+    loads, loads_width = (
+        float(mine.loading @ _by_stop(mine, part, "throughput")) for part in (result, result.intervals)
+    )
+    cost = mine.fixed_cost() + float(mine.truck_costs() @ fleet) if mine.has_cost else None
+    figures: dict[str, tuple[float, float]] = {
+        "loader_idle": (_loader_idle(mine, result), _loader_idle(mine, result.intervals))
+    }
+    if loads > 0:
+        visits = np.isin(mine.layout.job_class, mine.numbers) * _by_stop(mine, result, "throughput") / loads
+        waits = (
+            np.where(visits > 0, _by_stop(mine, part, "waiting_time"), 0)
+            for part in (result, result.intervals)
+        )
+        figures["queueing_time"] = (float(visits @ next(waits)), float(visits @ next(waits)))
+    if bound := mine.bound(fleet)[0]:
+        loss = 1 - output.rate / bound
+        figures["bunching_loss"] = (loss if abs(loss) > 1e-9 else 0.0, output.half_width / bound)
+    if hour:
+        figures["loads_per_hour"] = (loads * hour, loads_width * hour)
+        if mine.has_payload:
+            figures["tonnes_per_hour"] = (output.rate * hour, output.half_width * hour)
+        if mine.has_payload and (hours := mine.network.hours_per_year):
+            figures["tonnes_per_year"] = (output.rate * hour * hours, output.half_width * hour * hours)
+        if one_fewer:
+            figures["last_truck_gain"] = (
+                (output.rate - one_fewer.rate) * hour,
+                (output.half_width + one_fewer.half_width) * hour,
+            )
+        for name, produced in (("cost_per_load", "loads_per_hour"), ("cost_per_tonne", "tonnes_per_hour")):
+            amount, width = figures.get(produced, (0.0, 0.0))
+            if cost is not None and amount > 0:
+                figures[name] = (cost / amount, cost * width / amount**2)
+    known: dict[str, Any] = {name: value for name, (value, _) in figures.items() if np.isfinite(value)}
+    return FleetRow(
+        fleet=fleet_by_name(mine, fleet),
+        match_factor=mine.match_factor(fleet),
+        cost_per_hour=cost,
+        meets_target=None if target is None else output.rate >= target * (1 - 1e-12),
+        solver=result.solver,
+        exact=result.exact,
+        intervals=result.intervals
+        and {name: figures[name][1] for name in known if np.isfinite(figures[name][1])},
+        result=result,
+        **known,
+    )
+
+
+def fleet_by_name(mine: Mine, fleet: Fleet) -> dict[str, int]:
+    return {truck.name: size for truck, size in zip(mine.trucks, fleet, strict=True)}
+
+
+def _by_stop(mine: Mine, part: Result | Intervals | None, measure: str) -> Any:
+    if part is None:
+        return np.zeros(len(mine.yields))
+    stations = dict(part.stations)
+    return np.array(
+        [getattr(stations[name].classes[owner], measure) for name, owner in mine.layout.stop_number], float
+    )
+
+
+def _loader_idle(mine: Mine, part: Result | Intervals | None) -> float:
+    layout = mine.layout
+    shares = np.array([part.stations[name].idle if part else 0 for name in mine.loaders], float)
+    return (
+        float(shares @ layout.station_servers[[layout.station_number[name] for name in mine.loaders]])
+        / mine.loader_count()
+    )

@@ -1,0 +1,64 @@
+"""A production target, as a planner would write it: 7000, "7,000 t/h" or "45 Mt/y"."""
+
+from __future__ import annotations
+
+import re
+
+from qnet.errors import ModelError, NotApplicable, Problem, UsageError, listing
+from qnet.model.values import Real
+from qnet.solvers.options import clean
+from qnet.studies.fleet.mine import Mine
+
+_TARGET = re.compile(
+    r"(?P<number>\d{1,3}(?:,\d{3})+(?:\.\d+)?|[\d.]+(?:e[-+]?\d+)?)\s*(?P<prefix>k|m)?\s*(?:t|tonnes?)?\s*"
+    r"(?:(?:/|per|p|an?)\s*(?:(?P<hour>h|hr|hour)|(?P<year>y|yr|year|a|annum)))?",
+    re.IGNORECASE,
+)
+
+
+def target_rate(mine: Mine, target: float | str) -> float:
+    """In tonnes for each unit of time. A bare number is tonnes an hour."""
+    amount, yearly = _parse(target) if isinstance(target, str) else (target, False)
+    amount = clean(Real(positive=True), amount, "the target")
+    needs = {"a payload on the class": mine.has_payload, "a unit on the network": mine.hour}
+    needs |= {"hours_per_year on the network": mine.network.hours_per_year} if yearly else {}
+    if missing := [what for what, given in needs.items() if not given]:
+        raise ModelError(
+            Problem(f"a target in tonnes {'a year' if yearly else 'an hour'} needs {listing(missing)}")
+        )
+    return float(amount / (mine.hour or 1) / ((mine.network.hours_per_year or 1) if yearly else 1))
+
+
+def check_ceiling(mine: Mine, rate: float) -> None:
+    ceiling, bottlenecks = mine.bound([float("inf")] * len(mine.trucks))
+    if rate > ceiling * (1 + 1e-9):
+        help = f"speed up {listing(bottlenecks)}, add servers there, or lower the target"
+        if rate > 500 * ceiling:
+            help = "for tonnes a year, write the target as in 45Mt/y"
+        problem = Problem(
+            f"no fleet reaches {production(mine, rate)}: the ceiling is {production(mine, ceiling)}",
+            (bottlenecks[0],),
+            label=f"the bottleneck is {listing(bottlenecks)}",
+            help=help,
+        )
+        raise NotApplicable(mine.network._locate(problem))
+
+
+def production(mine: Mine, rate: float) -> str:
+    hourly, hours = rate * (mine.hour or 1), mine.network.hours_per_year
+    return f"{hourly:,.{0 if hourly >= 100 else 2}f} t/h" + (
+        f" ({hourly * hours / 1e6:,.4g} Mt a year)" if hours else ""
+    )
+
+
+def _parse(text: str) -> tuple[float, bool]:
+    match = _TARGET.fullmatch(text.strip())
+    if (
+        not match
+        or match["number"].count(".") > 1
+        or match["number"].startswith((".e", ".E"))
+        or match["number"] == "."
+    ):
+        raise UsageError(Problem(f"cannot read the target {text}", help="write 7000, 7000t/h or 45Mt/y"))
+    scale = {"k": 1e3, "m": 1e6}.get((match["prefix"] or "").lower(), 1)
+    return float(match["number"].replace(",", "")) * scale, bool(match["year"])

@@ -1,0 +1,93 @@
+"""The points of a sweep: every combination of the values given for each name."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from attrs import frozen
+
+from qnet.errors import ModelError, Problem, UnknownSetting, UsageError
+from qnet.language.writer import text_of
+from qnet.model.declarations.describe import syntax_of
+from qnet.model.declarations.syntax import Name, Negated, Number
+from qnet.model.network import Network
+from qnet.model.values import tidy
+
+MOST_POINTS = 100_000
+
+Vary = Mapping[str, Iterable[Any]]
+
+
+@frozen
+class Point:
+    changes: Mapping[str, Any]
+    # The same as plain numbers and text, for output.
+    labels: Mapping[str, Any]
+
+    def of(self, network: Network) -> Network:
+        return network.replace(self.changes) if self.changes else network
+
+
+def grid(network: Network, vary: Vary | None) -> list[Point]:
+    """The last name changes fastest. With nothing to vary there is one point."""
+    if not isinstance(vary, Mapping | None):
+        raise UsageError(
+            Problem("expected a mapping of names to values", help='write {"trucks": range(1, 11)}')
+        )
+    axes = {name: values_of(name, values) for name, values in (vary or {}).items()}
+    if math.prod(map(len, axes.values())) > MOST_POINTS:
+        raise too_many_points()
+    labelled = [[(value, _label(value)) for value in values] for values in axes.values()]
+    points = [
+        Point(
+            dict(zip(axes, (v for v, _ in row), strict=True)),
+            dict(zip(axes, (label for _, label in row), strict=True)),
+        )
+        for row in itertools.product(*labelled)
+    ]
+    try:
+        points[0].of(network)
+    except UnknownSetting:
+        raise
+    except ModelError:
+        # A wrong value spoils only its own row; a wrong name would spoil them all.
+        pass
+    return points
+
+
+def too_many_points() -> UsageError:
+    return UsageError(
+        Problem(f"the sweep has more points than the limit of {MOST_POINTS:,}", help="take larger steps")
+    )
+
+
+def values_of(name: str, values: Iterable[Any]) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise UsageError(
+            Problem(
+                f"the values of {name} must be a list or a range", help=f"write [{values!r}] for one value"
+            )
+        )
+    taken = list(itertools.islice(values, MOST_POINTS + 1))
+    if not taken:
+        raise UsageError(f"there are no values for {name}")
+    return taken
+
+
+def _label(value: Any) -> Any:
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key}: {_label(item)}" for key, item in value.items())
+    match syntax := syntax_of(value):
+        case Number(number) if math.isfinite(number):
+            return int(value) if isinstance(value, numbers.Integral) else tidy(number)
+        case Negated(Number(number)) if math.isfinite(number):
+            return tidy(-number)
+        case Name(text):
+            return text
+    return text_of(syntax)

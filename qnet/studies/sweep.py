@@ -1,0 +1,94 @@
+"""One solver over a grid of changes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, overload
+
+from attrs import field, frozen
+
+from qnet.display import Displayed, view
+from qnet.model.network import Network
+from qnet.solvers.metric import Metric
+from qnet.solvers.registry import AUTO, find, is_auto
+from qnet.solvers.result import Result
+from qnet.solvers.solve import checked_options
+from qnet.studies import records
+from qnet.studies.grid import Vary, grid
+from qnet.studies.runner import Failure, Interrupted, Outcome, Task, run_tasks
+
+
+@frozen(eq=False)
+class Sweep(Displayed, Sequence[Outcome]):
+    """A sequence with a Result for each point, or a Failure where there is none."""
+
+    network: Network = field(repr=False)
+    # The values of the varied names at each point.
+    points: tuple[Mapping[str, Any], ...]
+    results: tuple[Outcome, ...] = field(repr=False)
+    metric: str | None = None
+
+    @property
+    def failures(self) -> list[Failure]:
+        return [outcome for outcome in self.results if isinstance(outcome, Failure)]
+
+    def values(self, metric: str) -> list[float | None]:
+        """A metric such as "shovel.idle" at each point."""
+        parsed = Metric.parse(self.network, metric)
+        return [parsed.of(outcome) if isinstance(outcome, Result) else None for outcome in self.results]
+
+    def half_widths(self, metric: str) -> list[float | None]:
+        """Its 95% half-width at each point that was simulated."""
+        parsed = Metric.parse(self.network, metric)
+        return [
+            parsed.of(outcome.intervals) if isinstance(outcome, Result) else None for outcome in self.results
+        ]
+
+    def to_list(self) -> list[dict[str, Any]]:
+        """Each point's `to_dict()`."""
+        return [outcome.to_dict() for outcome in self.results]
+
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each point, and a column for each param and metric."""
+        return records.frame(records.rows_of(self.results))
+
+    def plot(self, metric: str | None = None, ax: Any = None) -> Any:
+        """A metric over the first varied name, with bands for intervals. Returns the matplotlib axes."""
+        return view("plots").plot_sweep(self, metric, ax)
+
+    @overload
+    def __getitem__(self, index: int) -> Outcome: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Outcome]: ...
+    def __getitem__(self, index: int | slice) -> Outcome | Sequence[Outcome]:
+        return self.results[index]
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+
+def sweep(
+    network: Network, vary: Vary, solver: str = AUTO, *, executor: Executor | None = None, **options: Any
+) -> Sweep:
+    """Solve the network for every combination of the values in `vary`, whose keys are params or dotted paths.
+
+    The options are those of `solve`; `jobs` is the number of cores to use. With an executor, each point is one task.
+    Ctrl-C raises Interrupted, which keeps the finished points.
+    """
+    options = checked_options(network, options)
+    solver = AUTO if is_auto(solver) else find(solver).name
+    points = grid(network, vary)
+    outcomes, interrupted = run_tasks(
+        network, [Task(point, solver, options) for point in points], executor, options.get("jobs")
+    )
+    study = Sweep(network, tuple(point.labels for point in points), tuple(outcomes), options.get("metric"))
+    if interrupted:
+        raise Interrupted(study)
+    return study
+
+
+def default_metric(network: Network) -> str:
+    """What an open class's throughput would not tell, its response time does."""
+    first = network.classes[0]
+    return f"{first.name}.{'throughput' if first.closed else 'response_time'}"

@@ -1,0 +1,175 @@
+"""Documents as Markdown, LaTeX and HTML. Text is escaped wherever it goes, so that a name is never read as markup."""
+
+from __future__ import annotations
+
+import html
+import re
+
+from qnet.errors import printable
+from qnet.views import formulas
+from qnet.views.document import Block, Bullets, Cell, Code, Document, Figure, Heading, Math, Table
+
+_ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
+    # A row or an item must not start with what LaTeX takes for an optional argument or a star.
+    **{
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+        '"': "{''}",
+        "`": r"\`{}",
+    },
+    **{sign: f"${command}$" for sign, command in formulas.SYMBOLS.items()},
+}
+
+
+def markdown(document: Document) -> str:
+    return "\n\n".join(map(_markdown_block, document)) + "\n"
+
+
+def _markdown_text(text: str) -> str:
+    # An underscore within a word is no markup, and names are full of them.
+    signs = r"[\\`*\[\]|$~#<>&]|(?<![^\W_])_|_(?![^\W_])|^[-+=](?=\s|[-=])|(?<=^\d)[.)](?=\s)"
+    return re.sub(signs, lambda match: _ENTITIES.get(match[0], f"\\{match[0]}"), printable(text))
+
+
+def _markdown_cell(cell: Cell) -> str:
+    if isinstance(cell, Figure):
+        return f"**{cell.text}**" if cell.marked else cell.text
+    return f"${formulas.latex(cell.formula)}$" if isinstance(cell, Math) else _markdown_text(cell)
+
+
+def _markdown_block(block: Block) -> str:
+    match block:
+        case Table(title, columns, rows):
+            rule = ["---:" if block.is_numeric(index) else "---" for index in range(len(columns))]
+            lines = [
+                list(map(_markdown_text, columns)),
+                rule,
+                *(list(map(_markdown_cell, row)) for row in rows),
+            ]
+            return (f"{_markdown_text(title)}\n\n" if title else "") + "\n".join(
+                f"| {' | '.join(line)} |" for line in lines
+            )
+        case Heading(text):
+            return f"## {_markdown_text(text)}"
+        case Bullets(items):
+            return "\n".join(f"- {_markdown_text(item)}" for item in items)
+        case Code(text):
+            fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
+            return f"{fence}\n{text.rstrip()}\n{fence}"
+        case Math(formula):
+            return f"$${formulas.latex(formula)}$$"
+    return _markdown_text(block.text)
+
+
+def latex(document: Document) -> str:
+    """A fragment to paste into a document. It needs no package."""
+    return "\n\n".join(map(_latex_block, document)) + "\n"
+
+
+def _latex_text(text: str) -> str:
+    return "".join(_LATEX.get(sign, sign) for sign in printable(text))
+
+
+def _latex_cell(cell: Cell) -> str:
+    if isinstance(cell, Figure):
+        return rf"\textbf{{{_latex_text(cell.text)}}}" if cell.marked else _latex_text(cell.text)
+    return f"${formulas.latex(cell.formula)}$" if isinstance(cell, Math) else _latex_text(cell)
+
+
+def _latex_block(block: Block) -> str:
+    match block:
+        case Table(title, columns, rows):
+            long = [
+                any(isinstance(row[i], str) and len(row[i]) > 45 for row in rows) for i in range(len(columns))
+            ]
+            prose = f"p{{{0.7 / max(1, sum(long)):.2f}\\linewidth}}"
+            spec = "".join(
+                "r" if block.is_numeric(i) else prose if long[i] else "l" for i in range(len(columns))
+            )
+            head, *body = (" & ".join(map(_latex_cell, row)) + r" \\" for row in (columns, *rows))
+            caption = [rf"\noindent {_latex_text(title)}\par\nopagebreak\smallskip"] if title else []
+            opening = rf"\noindent{{\small\begin{{tabular}}{{{spec}}}"
+            return "\n".join(
+                [
+                    *caption,
+                    opening,
+                    r"\hline",
+                    head,
+                    r"\hline",
+                    *body,
+                    r"\hline",
+                    r"\end{tabular}}\par\medskip",
+                ]
+            )
+        case Heading(text):
+            return rf"\subsection*{{{_latex_text(text)}}}"
+        case Bullets(items):
+            return "\n".join(
+                [r"\begin{itemize}", *(rf"\item {_latex_text(item)}" for item in items), r"\end{itemize}"]
+            )
+        case Code(text):
+            return "\n".join(rf"\noindent\texttt{{{_latex_text(line)}}}\par" for line in text.splitlines())
+        case Math(formula):
+            return rf"\[ {formulas.latex(formula)} \]"
+    return _latex_text(block.text)
+
+
+def hypertext(document: Document) -> str:
+    # The classes keep a notebook from looking for formulas between dollar signs.
+    return (
+        "\n".join(['<div class="qnet tex2jax_ignore mathjax_ignore">', *map(_html_block, document), "</div>"])
+        + "\n"
+    )
+
+
+def html_text(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def _html_cell(cell: Cell) -> str:
+    if isinstance(cell, Figure):
+        return f"<strong>{html_text(cell.text)}</strong>" if cell.marked else html_text(cell.text)
+    return (
+        f'<span class="math">{formulas.hypertext(cell.formula)}</span>'
+        if isinstance(cell, Math)
+        else html_text(cell)
+    )
+
+
+def _html_block(block: Block) -> str:
+    match block:
+        case Table(title, columns, rows):
+            styles = [
+                "text-align:right;white-space:nowrap" if block.is_numeric(i) else "text-align:left"
+                for i in range(len(columns))
+            ]
+            head, *body = (
+                "<tr>"
+                + "".join(
+                    f'<{tag} style="{style}">{_html_cell(cell)}</{tag}>'
+                    for cell, style in zip(row, styles, strict=True)
+                )
+                + "</tr>"
+                for tag, row in [("th", columns), *(("td", row) for row in rows)]
+            )
+            caption = (
+                f'<caption style="text-align:left;caption-side:top">{html_text(title)}</caption>'
+                if title
+                else ""
+            )
+            return f'<div style="overflow-x:auto"><table>{caption}<thead>{head}</thead><tbody>{"".join(body)}</tbody></table></div>'
+        case Heading(text):
+            return f"<h3>{html_text(text)}</h3>"
+        case Bullets(items):
+            return f"<ul>{''.join(f'<li>{html_text(item)}</li>' for item in items)}</ul>"
+        case Code(text):
+            return f"<pre>{html.escape(text)}</pre>"
+        case Math():
+            return f'<p style="margin-left:2em">{_html_cell(block)}</p>'
+    return f"<p>{html_text(block.text)}</p>"

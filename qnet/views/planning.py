@@ -1,0 +1,113 @@
+"""Fleet studies and fits as documents."""
+
+from __future__ import annotations
+
+from qnet.errors import listing
+from qnet.studies.fitting import Fits
+from qnet.studies.fleet import FleetRow, FleetStudy
+from qnet.studies.fleet.study import describe
+from qnet.views.document import MISSING, Bullets, Code, Document, Figure, Paragraph, Table, figure, fixed
+
+_MOST_MIXES_SHOWN = 15
+
+
+def fleet_document(study: FleetStudy) -> Document:
+    network, rows = study.network, list(study.rows)
+    tonnes = any(row.tonnes_per_hour is not None for row in rows)
+    classes = list(rows[0].fleet) if rows else []
+    title = ""
+    if len(classes) > 1 and len(rows) > _MOST_MIXES_SHOWN and study.best:
+        title = f"The {_MOST_MIXES_SHOWN} best of the {len(rows)} fleets solved"
+        rows = sorted(rows, key=lambda row: _rank(study, row))[:_MOST_MIXES_SHOWN]
+    # The heading, the figure, its scale, its decimals (None for four significant digits), and whether it shows its interval.
+    columns = [
+        ("loads/h", "loads_per_hour", 1, None, not tonnes),
+        ("t/h", "tonnes_per_hour", 1, None, True),
+        ("Mt/year", "tonnes_per_year", 1e-6, None, False),
+        ("loader idle", "loader_idle", 1, 3, False),
+        (f"queueing{f' ({network.unit})' if network.unit else ''}", "queueing_time", 1, 2, False),
+        ("match", "match_factor", 1, 2, False),
+        ("bunching %", "bunching_loss", 100, 1, False),
+        (f"last truck {'t' if tonnes else 'loads'}/h", "last_truck_gain", 1, 0 if tonnes else 2, False),
+        ("cost/t", "cost_per_tonne", 1, None, True)
+        if tonnes
+        else ("cost/load", "cost_per_load", 1, None, True),
+    ]
+    columns = [column for column in columns if any(getattr(row, column[1]) is not None for row in rows)]
+    body = [
+        [
+            *(Figure(str(size), row is study.best) for size in row.fleet.values()),
+            *(_figure(row, *column[1:]) for column in columns),
+        ]
+        for row in rows
+    ]
+    ways = dict.fromkeys(
+        f"{row.solver} ({'exact' if row.exact else 'estimate ± 95% half-width' if row.intervals else 'approximate'})"
+        for row in rows
+        if row.solver
+    )
+    document: Document = [
+        Paragraph(
+            f"Fleets for {network.name}, loading at {listing(study.loaders)}, by {listing(ways) or 'no solver'}"
+        ),
+        Table(title, [*classes, *(column[0] for column in columns)], body, len(classes)),
+    ]
+    document += [Paragraph(recommendation(study))] if study.best else []
+    return document + ([Bullets(study.notes)] if study.notes else [])
+
+
+def recommendation(study: FleetStudy) -> str:
+    best = study.best
+    assert best is not None
+    if study.target:
+        why = f"the {'smallest' if best.cost_per_hour is None else 'cheapest'} that gives {study.target:,.6g} t/h"
+    else:
+        why = (
+            "the most productive"
+            if best.cost_per_hour is None
+            else f"the cheapest a {'tonne' if best.tonnes_per_hour else 'load'}"
+        )
+    amounts = (("t/h", best.tonnes_per_hour), ("a tonne", best.cost_per_tonne))
+    figures = " at ".join(
+        f"{figure(value, digits=4).text} {unit}" for unit, value in amounts if value is not None
+    )
+    return f"Best: {describe(best.fleet)}, {why}{f' ({figures})' if figures else ''}."
+
+
+def fits_document(fits: Fits) -> Document:
+    unit = f" {fits.unit}" if fits.unit else ""
+    subject = fits.name + (f" for {fits.group}" if fits.group is not None else "")
+    rows = [
+        [
+            entry.line.removeprefix("service = "),
+            Figure(fixed(entry.aic, 1), entry is fits.best),
+            Figure(fixed(entry.ks, 3)),
+            "yes" if entry.good else "no",
+        ]
+        for entry in fits.fits
+    ]
+    return [
+        Paragraph(
+            f"{subject}: {fits.count:,} values kept and {fits.dropped:,} left out; mean {fits.mean:.6g}{unit}, cv {fits.cv:.3f}"
+        ),
+        Table("", ["distribution", "AIC", "KS distance", "fits well"], rows),  # type: ignore[arg-type]
+        *([Bullets(fits.notes)] if fits.notes else []),
+        Code(fits.line),
+    ]
+
+
+def _figure(row: FleetRow, name: str, scale: float, decimals: int | None, with_interval: bool) -> Figure:
+    value = getattr(row, name)
+    if value is None:
+        return Figure(MISSING)
+    if decimals is not None:
+        return Figure(fixed(round(value * scale, decimals) + 0.0, decimals))
+    return figure(value * scale, (row.intervals or {}).get(name) if with_interval else None, digits=4)
+
+
+def _rank(study: FleetStudy, row: FleetRow) -> tuple[object, ...]:
+    output = row.tonnes_per_hour or row.loads_per_hour or 1e-200
+    cost = sum(row.fleet.values()) if row.cost_per_hour is None else row.cost_per_hour
+    if study.target:
+        return row is not study.best, max(0, study.target - output), cost, -output
+    return row is not study.best, cost / output, row.loader_idle or 0

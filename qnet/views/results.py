@@ -1,0 +1,230 @@
+"""Results, sweeps and comparisons as documents."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from qnet.errors import listing
+from qnet.solvers.metric import Metric
+from qnet.solvers.result import PERCENTILES, Intervals, Result
+from qnet.studies.compare import Comparison
+from qnet.studies.runner import Failure, Outcome
+from qnet.studies.sweep import Sweep
+from qnet.views.document import (
+    Block,
+    Bullets,
+    Cell,
+    Document,
+    Figure,
+    Paragraph,
+    Table,
+    figure,
+    fixed,
+    label,
+    plain,
+)
+
+_CLASS_MEASURES = ("throughput", "response_time", "jobs")
+_STATION_MEASURES = (
+    "throughput",
+    "jobs",
+    "waiting_time",
+    "response_time",
+    "drop_rate",
+    "utilization",
+    "down",
+    "blocked",
+    "idle",
+)
+# Shown only where they are not all zero.
+_OCCASIONAL = ("drop_rate", "down", "blocked")
+_TAILS = tuple(f"response_time_p{percent}" for percent in PERCENTILES)
+_MOST_STATIONS_IN_A_SWEEP = 12
+_MOST_LENGTHS = 25
+
+# The cells that name a row, the part of a result that it shows, and the same part of the intervals.
+Line = tuple[Sequence[Cell], object, object]
+
+
+def standing(result: Result) -> str:
+    return "exact" if result.exact else "estimate ± 95% half-width" if result.intervals else "approximate"
+
+
+def settings(params: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {plain(label(value))}" for name, value in params.items())
+
+
+def units(unit: str | None) -> str:
+    return f"; times in {unit}, rates per {unit}" if unit else ""
+
+
+def result_document(result: Result) -> Document:
+    about = f" ({settings(result.params)})" if result.params else ""
+    classes, stations = dict(result.classes), dict(result.stations)
+    widths = result.intervals or Intervals({}, {})
+    class_lines = [([name], part, widths.classes.get(name)) for name, part in classes.items()]
+    station_lines = [([name], part, widths.stations.get(name)) for name, part in stations.items()]
+    document: Document = [
+        Paragraph(f"{result.network}{about} by {result.solver}: {standing(result)}{units(result.unit)}"),
+        *_table("", ["class"], class_lines, _CLASS_MEASURES),
+        *_table("", ["station"], station_lines, _STATION_MEASURES),
+    ]
+    if len(classes) > 1:
+        lines = [
+            ([name, job_class], part, width and width.classes[job_class])
+            for (name,), station, width in station_lines
+            for job_class, part in station.classes.items()
+            if part.throughput or part.jobs
+        ]
+        document += _table("", ["station", "class"], lines, _STATION_MEASURES)
+    document += _table("Percentiles of response times", [""], [*class_lines, *station_lines], _TAILS)
+    document += _distributions(
+        {name: s.queue_length_distribution for name, s in stations.items() if s.queue_length_distribution}
+    )
+    return document + ([Bullets(result.notes)] if result.notes else [])
+
+
+def sweep_document(study: Sweep) -> Document:
+    network = study.network
+    answered = [outcome for outcome in study if isinstance(outcome, Result)]
+    ways = list(dict.fromkeys(f"{result.solver}: {standing(result)}" for result in answered))
+    document: Document = [
+        Paragraph(f"{network.name} by {'; '.join(ways) or study[0].solver}{units(network.unit)}")
+    ]
+    keys = [*study.points[0], *(["solver"] if ways[1:] else [])]
+    heads = [
+        [*map(label, point.values()), outcome.solver][: len(keys)]
+        for point, outcome in zip(study.points, study, strict=True)
+    ]
+    if study.metric:
+        cells = map(figure, study.values(study.metric), study.half_widths(study.metric))
+        document.append(
+            Table(
+                "",
+                [*keys, study.metric],
+                [[*head, cell] for head, cell in zip(heads, cells, strict=True)],
+                len(keys),
+            )
+        )
+    else:
+        parts = [("class", "classes", c.name, _CLASS_MEASURES) for c in network.classes]
+        parts += [
+            (node._kind, "stations", node.name, _STATION_MEASURES)
+            for node in network.nodes
+            if node._kind == "queue"
+        ]
+        shown = parts[: len(network.classes) + _MOST_STATIONS_IN_A_SWEEP]
+        for kind, group, name, measures in shown:
+            lines = [(head, *_part(outcome, group, name)) for head, outcome in zip(heads, study, strict=True)]
+            document += _table(f"{kind} {name}", keys, lines, measures)
+        if len(shown) < len(parts):
+            document.append(
+                Paragraph(f"{len(parts) - len(shown)} more queues are in the JSON and CSV formats.")
+            )
+    notes = list(_sweep_notes(study))
+    return document + ([Bullets(notes)] if notes else [])
+
+
+def comparison_document(comparison: Comparison) -> Document:
+    network, decimals = comparison.network, comparison._decimals
+    names = list(comparison.points[0])
+    corner = ", ".join(names) or "solver"
+    columns = [
+        corner,
+        *(
+            ", ".join(plain(label(value)) for value in point.values()) or "value"
+            for point in comparison.points
+        ),
+    ]
+    unit = Metric.parse(network, comparison.metric).unit(network.unit)
+    subject = f"{comparison.metric}{f' ({unit})' if unit else ''}"
+    values = [
+        [name, *(Figure(fixed(value, decimals)) for value in row)] for name, row in comparison.values.items()
+    ]
+    errors = [
+        [
+            name,
+            *(
+                Figure(fixed(error, decimals), name in best)
+                for error, best in zip(row, comparison.best, strict=True)
+            ),
+        ]
+        for name, row in comparison.errors.items()
+    ]
+    references = list(dict.fromkeys(filter(None, comparison.references)))
+    document: Document = [Table(f"{subject} in {network.name}", columns, values)] if values else []
+    if errors and references:
+        against = listing((name if name == "sim" else f"{name} (exact)" for name in references), last="or")
+        errors = [["reference", *(name or "-" for name in comparison.references)]] * (
+            len(references) > 1
+        ) + errors
+        document.append(
+            Table(f"Absolute error against {against}, with the best approximation marked", columns, errors)
+        )
+    notes = list(comparison.notes)
+    if widths := [
+        w
+        for name in comparison.values
+        for w in comparison.sweeps[name].half_widths(comparison.metric)
+        if w is not None
+    ]:
+        notes.insert(0, f"the 95% half-widths of sim are at most {max(widths):.2g}")
+    if not references:
+        notes.append("no exact or simulated answer exists to measure errors against")
+    document += [Bullets(notes)] if notes else []
+    if comparison.refused:
+        rows = [
+            [name, ("at some points: " if name in comparison.values else "") + why]
+            for name, why in comparison.refused.items()
+        ]
+        document.append(Table("", ["refused", "why"], rows))
+    return document
+
+
+def _table(title: str, keys: Sequence[str], lines: Sequence[Line], measures: Sequence[str]) -> list[Block]:
+    def worth_showing(measure: str) -> bool:
+        values = [getattr(part, measure, None) for _, part, _ in lines]
+        return any(values) if measure in _OCCASIONAL else any(value is not None for value in values)
+
+    shown = list(filter(worth_showing, measures))
+    rows = [
+        [*head, *(figure(getattr(part, m, None), getattr(width, m, None)) for m in shown)]
+        for head, part, width in lines
+    ]
+    headings = [measure.removeprefix("response_time_") for measure in shown]
+    return [Table(title, [*keys, *headings], rows, len(keys))] if shown else []
+
+
+def _part(outcome: Outcome, group: str, name: str) -> tuple[object, object]:
+    if isinstance(outcome, Failure):
+        return None, None
+    return getattr(outcome, group)[name], outcome.intervals and getattr(outcome.intervals, group)[name]
+
+
+def _distributions(chances: Mapping[str, Sequence[float]]) -> list[Block]:
+    longest = max(map(len, chances.values()), default=0)
+    if not longest:
+        return []
+    if longest > _MOST_LENGTHS or len(chances) > _MOST_STATIONS_IN_A_SWEEP:
+        return [Paragraph("The queue-length distributions are in the JSON format.")]
+    rows = [
+        [label(jobs), *(figure(row[jobs] if jobs < len(row) else 0.0, digits=4) for row in chances.values())]
+        for jobs in range(longest)
+    ]
+    return [Table("The chance of each number of jobs", ["jobs", *chances], rows)]
+
+
+def _sweep_notes(study: Sweep) -> Iterator[str]:
+    """Notes that differ only in their figures are given once, as the first point has them."""
+    groups: dict[str, tuple[str, list[str]]] = {}
+    for point, outcome in zip(study.points, study, strict=True):
+        for note in outcome.notes if isinstance(outcome, Result) else [outcome.error]:
+            groups.setdefault(re.sub(r"[\d.,e+-]*\d", "#", note), (note, []))[1].append(settings(point))
+    for note, where in groups.values():
+        everywhere = len(where) == len(study) and all(
+            isinstance(o, Result) and note in o.notes for o in study
+        )
+        others = f" (and likewise at {len(where) - 1} more)" if where[1:] else ""
+        yield note if everywhere else f"{where[0]}: {note}{others}"
