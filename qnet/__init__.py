@@ -14,7 +14,7 @@
 
 from qnet.errors import ModelError, NotApplicable, Problem, QnetError, UsageError
 from qnet.language import dumps
-from qnet.loading import load, loads
+from qnet.loading import dumps_jmva, load, loads
 from qnet.model.classes import JobClass
 from qnet.model.distributions import (
     Coxian,
@@ -35,6 +35,7 @@ from qnet.model.distributions import (
 from qnet.model.network import Network
 from qnet.model.nodes import Delay, Node, Queue
 from qnet.model.routes import Route
+from qnet.notebook import load_ipython_extension
 from qnet.solvers.features import Feature
 from qnet.solvers.registry import Solver, registered, solver
 from qnet.solvers.result import ClassResult, Intervals, Result, StationClassResult, StationResult
@@ -46,6 +47,74 @@ from qnet.studies.fitting import Fit, Fits, fit
 from qnet.studies.fleet import FleetRow, FleetStudy, fleet
 from qnet.studies.runner import Failure, Interrupted
 from qnet.studies.sweep import Sweep, sweep
+from qnet.views.diagram import Diagram, draw
 from qnet.views.render import render
+from qnet.views.report import report
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Caveat",
+    "ClassResult",
+    "Comparison",
+    "Coxian",
+    "Delay",
+    "Deterministic",
+    "Diagram",
+    "Distribution",
+    "Empirical",
+    "Erlang",
+    "Explanation",
+    "Exponential",
+    "Failure",
+    "Feature",
+    "Fit",
+    "Fits",
+    "FleetRow",
+    "FleetStudy",
+    "Gamma",
+    "Hyperexponential",
+    "Interrupted",
+    "Intervals",
+    "InverseGaussian",
+    "JobClass",
+    "Lognormal",
+    "ModelError",
+    "Network",
+    "Node",
+    "Normal",
+    "NotApplicable",
+    "Problem",
+    "QnetError",
+    "Queue",
+    "Refusal",
+    "Result",
+    "Route",
+    "Solver",
+    "StationClassResult",
+    "StationResult",
+    "Sweep",
+    "Triangular",
+    "Uniform",
+    "UsageError",
+    "Verdict",
+    "Verdicts",
+    "Weibull",
+    "applicable",
+    "compare",
+    "draw",
+    "dumps",
+    "dumps_jmva",
+    "explain",
+    "fit",
+    "fleet",
+    "load",
+    "load_ipython_extension",
+    "loads",
+    "registered",
+    "render",
+    "report",
+    "solve",
+    "solver",
+    "sweep",
+]

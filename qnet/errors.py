@@ -141,9 +141,7 @@ def printable(text: str) -> str:
     """The text without characters that would steer a terminal."""
     if text.isprintable():
         return text
-    return "".join(
-        " " if c == "\t" else "\ufffd" if unicodedata.category(c) in ("Cc", "Cs") else c for c in text
-    )
+    return "".join(" " if c == "\t" else "\ufffd" if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
 
 
 def _excerpt(span: Span, label: str, margin: str) -> list[str]:
@@ -169,6 +167,4 @@ def text_width(text: str) -> int:
     """The columns that the text takes on a terminal."""
     if text.isascii():
         return len(text)
-    return sum(
-        0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text
-    )
+    return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)

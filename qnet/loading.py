@@ -1,30 +1,42 @@
-"""From a file or a text, in any of the formats, to a Network."""
+"""Networks from files and texts in any of the formats, and to JMVA."""
 
 from __future__ import annotations
 
+import codecs
+import contextlib
 import logging
+import re
 from collections.abc import Mapping
 from typing import Any
 
+from attrs import evolve
+
 from qnet import language
-from qnet.errors import ModelError
+from qnet.errors import ModelError, NotApplicable
 from qnet.formats.files import FilePath, decode, display_name, read_bytes
 from qnet.model.network import Network
+from qnet.solvers.assumptions import stable
+from qnet.solvers.layout import population
+from qnet.solvers.registry import find
 
 LARGEST_FILE = 10 * 2**20
+_DECLARED_ENCODING = re.compile(r"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+# A load-dependent station lists one time for each job.
+_MOST_JMVA_JOBS = 100_000
 
 logger = logging.getLogger("qnet")
 
 
 def load(path: FilePath, params: Mapping[str, Any] | None = None) -> Network:
-    """Read a model file; "-" is standard input. `params` changes it as `Network.replace` would."""
-    name = display_name(path)
-    text, guessed = decode(read_bytes(path, LARGEST_FILE), name)
+    """Read a .qn, JMVA or JSIM file; "-" is standard input. `params` changes it as `Network.replace` would."""
+    name, data = display_name(path), read_bytes(path, LARGEST_FILE)
+    text, guessed = decode(data, name)
+    if guessed and (declared := _DECLARED_ENCODING.match(text)):
+        with contextlib.suppress(LookupError, UnicodeError):
+            text, guessed = data.decode(codecs.lookup(declared[1]).name), False
     network = loads(text, params, filename=name)
     if guessed and not all(part.name.isascii() for part in (*network.classes, *network.nodes)):
-        logger.warning(
-            "%s is not Unicode, and was read as Windows-1252; if names look wrong, save it as UTF-8", name
-        )
+        logger.warning("%s is not Unicode, and was read as Windows-1252; if names look wrong, save it as UTF-8", name)
     return network
 
 
@@ -34,4 +46,28 @@ def loads(text: str, params: Mapping[str, Any] | None = None, *, filename: str =
         raise ModelError(f"loads takes the text of a model, not {type(text).__name__}; load reads a file")
     if len(text) > LARGEST_FILE:
         raise ModelError(f"{filename} is larger than the limit of {LARGEST_FILE // 2**20} MB")
+    text = text.removeprefix("\ufeff")
+    if re.match(r"\s*<", text):
+        from qnet.formats.jmt.reader import read
+
+        return read(text, filename, params or {})
     return language.read(text, filename, params or {})
+
+
+def dumps_jmva(network: Network) -> str:
+    """The network as a JMVA file. Raises NotApplicable unless it has product form, since all else would be lost."""
+    from qnet.formats.jmt.writer import write_jmva
+
+    # An overloaded network still has product-form stations, and a large one is for JMVA to judge.
+    mva = find("mva")
+    form_alone = evolve(mva, assumes=tuple(check for check in mva._assumes if check is not stable), cost=None)
+    if reasons := form_alone._verdict(network, {}).reasons:
+        raise NotApplicable(
+            *(
+                evolve(r, message=f"JMVA holds only product-form models: its method {r.message.removeprefix('it ')}")
+                for r in reasons
+            )
+        )
+    if population(network) > _MOST_JMVA_JOBS and any(getattr(node, "speed", None) for node in network.nodes):
+        raise NotApplicable(f"JMVA lists a load-dependent time for each job, and there are over {_MOST_JMVA_JOBS:,}")
+    return write_jmva(network)

@@ -24,11 +24,7 @@ def main(arguments: list[str] | None = None) -> None:
     except QnetError as error:
         output.tell(error._render("error: "))
         sys.exit(
-            BAD_USAGE
-            if isinstance(error, UsageError)
-            else REFUSED
-            if isinstance(error, NotApplicable)
-            else BAD_MODEL
+            BAD_USAGE if isinstance(error, UsageError) else REFUSED if isinstance(error, NotApplicable) else BAD_MODEL
         )
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

@@ -42,9 +42,7 @@ def solvers(
 
 
 def _flat(entry: qnet.Solver) -> dict[str, object]:
-    return {
-        key: " ".join(value) if isinstance(value, list) else value for key, value in entry.to_dict().items()
-    }
+    return {key: " ".join(value) if isinstance(value, list) else value for key, value in entry.to_dict().items()}
 
 
 def examples(
@@ -75,14 +73,10 @@ def examples(
     content = source.read_bytes()
     if Path(target).is_file() and Path(target).read_bytes() != content:
         raise QnetError(
-            Problem(
-                f"{target} already exists, and differs from the example", help="choose another name with -o"
-            )
+            Problem(f"{target} already exists, and differs from the example", help="choose another name with -o")
         )
     deliver(content, target)
 
 
 def _about(path: Path) -> str:
-    return _OTHER_FILES.get(path.suffix) or path.read_text(encoding="utf-8").partition("\n")[0].removeprefix(
-        "# "
-    )
+    return _OTHER_FILES.get(path.suffix) or path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")

@@ -39,15 +39,11 @@ File = Annotated[
 ]
 Set = Annotated[
     list[str] | None,
-    option(
-        "--set", metavar="NAME=VALUE", help="Change a param or a path such as shovel.servers. Repeatable."
-    ),
+    option("--set", metavar="NAME=VALUE", help="Change a param or a path such as shovel.servers. Repeatable."),
 ]
 Vary = Annotated[
     list[str] | None,
-    option(
-        "--vary", metavar="NAME=VALUES", help="Go through 1..10, 1..2:0.25 or 2,4,8. Repeat it for a grid."
-    ),
+    option("--vary", metavar="NAME=VALUES", help="Go through 1..10, 1..2:0.25 or 2,4,8. Repeat it for a grid."),
 ]
 SolverName = Annotated[
     str,
@@ -65,16 +61,10 @@ Breakdowns = Annotated[
     BreakdownWay | None,
     option("--breakdowns", help="How an approximation allows for breakdowns. By default inflate."),
 ]
-Format = Annotated[
-    FormatName | None, option("--format", help="By default table, or what the suffix of -o implies.")
-]
+Format = Annotated[FormatName | None, option("--format", help="By default table, or what the suffix of -o implies.")]
 Output = Annotated[str | None, option("-o", "--output", metavar="FILE", help="Write to this file.")]
-Plot = Annotated[
-    str | None, option("--plot", metavar="FILE", help="Also draw a chart, as .png, .svg or .pdf.")
-]
-Seed = Annotated[
-    int | None, option("--seed", metavar="N", help="One seed gives one result. By default 1.", panel=_SIM)
-]
+Plot = Annotated[str | None, option("--plot", metavar="FILE", help="Also draw a chart, as .png, .svg or .pdf.")]
+Seed = Annotated[int | None, option("--seed", metavar="N", help="One seed gives one result. By default 1.", panel=_SIM)]
 Precision = Annotated[
     float | None,
     option(
@@ -88,9 +78,7 @@ MaxTime = Annotated[
     float | None,
     option("--max-time", metavar="SECONDS", help="The most time for one run. By default 60.", panel=_SIM),
 ]
-Jobs = Annotated[
-    int | None, option("--jobs", metavar="N", help="How many cores to use. By default all.", panel=_SIM)
-]
+Jobs = Annotated[int | None, option("--jobs", metavar="N", help="How many cores to use. By default all.", panel=_SIM)]
 Scheduler = Annotated[
     str | None,
     option("--scheduler", metavar="ADDRESS", help="Send the points to this Dask scheduler.", panel=_SIM),
@@ -102,10 +90,7 @@ _CONNECT_SECONDS = 10
 
 
 def load(file: str, settings: list[str] | None) -> qnet.Network:
-    changes = {
-        name: _value(text, f"--set {name}")
-        for name, text in assignments("--set", settings, "trucks=8").items()
-    }
+    changes = {name: _value(text, f"--set {name}") for name, text in assignments("--set", settings, "trucks=8").items()}
     return qnet.load(file, changes)
 
 
@@ -143,13 +128,8 @@ def values_in(text: str, origin: str) -> list[Any]:
     spaced = re.sub(r",\s*", ", ", text)
     whole = _value(spaced if spaced.startswith("[") and spaced.count("[") == 1 else f"[{spaced}]", origin)
     if not isinstance(whole, Items):
-        raise UsageError(
-            Problem(f"cannot read the values of {origin}", help="write 1..10, 1..2:0.25 or 2,4,8")
-        )
-    return [
-        tidy(item.value) if isinstance(item, Number) and abs(item.value) < 1e300 else item
-        for item in whole.items
-    ]
+        raise UsageError(Problem(f"cannot read the values of {origin}", help="write 1..10, 1..2:0.25 or 2,4,8"))
+    return [tidy(item.value) if isinstance(item, Number) and abs(item.value) < 1e300 else item for item in whole.items]
 
 
 def _range(text: str, origin: str) -> list[Any]:
@@ -197,9 +177,7 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
         from distributed import Client
     except ImportError:
         raise UsageError(
-            Problem(
-                "--scheduler needs Dask", help="install qnet with its cluster extra: pip install '.[cluster]'"
-            )
+            Problem("--scheduler needs Dask", help="install qnet with its cluster extra: pip install '.[cluster]'")
         ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -212,7 +190,5 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
         ) from None
     with client:
         if not client.nthreads():
-            logging.getLogger("qnet").warning(
-                "the scheduler at %s has no workers yet; waiting for one", address
-            )
+            logging.getLogger("qnet").warning("the scheduler at %s has no workers yet; waiting for one", address)
         yield client.get_executor(pure=False)

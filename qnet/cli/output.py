@@ -54,9 +54,7 @@ def _spelled(error: UnicodeError) -> tuple[str, int]:
     sign = error.object[error.start]
     words = unicodedata.name(sign, "").split()
     greek = (
-        words[:1] == ["GREEK"]
-        and len(words) == 4
-        and (words[3].lower() if words[1] == "SMALL" else words[3].title())
+        words[:1] == ["GREEK"] and len(words) == 4 and (words[3].lower() if words[1] == "SMALL" else words[3].title())
     )
     return _IN_ASCII.get(sign) or greek or sign.encode("ascii", "backslashreplace").decode(), error.start + 1
 
@@ -93,12 +91,7 @@ def check_targets(source: str | None, *targets: str | None) -> None:
     """Before any long work, make sure that the files can be written and that none is the input."""
     for target in targets:
         if target is not None and target != STANDARD_INPUT:
-            if (
-                source
-                and os.path.exists(source)
-                and os.path.exists(target)
-                and os.path.samefile(source, target)
-            ):
+            if source and os.path.exists(source) and os.path.exists(target) and os.path.samefile(source, target):
                 raise UsageError(
                     Problem(f"{target} is the input, and would be overwritten", help="choose another name")
                 )
@@ -118,9 +111,7 @@ def emit(thing: Any, format: str | None, target: str | None) -> None:
     format = format or _BY_SUFFIX.get(Path(target or "").suffix.lower(), "table")
     on_screen = target is None and sys.stdout.isatty()
     deliver(
-        render(
-            thing, format, width=max(60, shutil.get_terminal_size().columns) if on_screen else terminal.WIDTH
-        ),
+        render(thing, format, width=max(60, shutil.get_terminal_size().columns) if on_screen else terminal.WIDTH),
         target,
     )
 

@@ -25,9 +25,7 @@ def fleet(
     file: o.File,
     target: Annotated[
         str | None,
-        o.option(
-            "--target", metavar="TONNES", help="Find the cheapest fleet that gives 7000 (t/h) or 45Mt/y."
-        ),
+        o.option("--target", metavar="TONNES", help="Find the cheapest fleet that gives 7000 (t/h) or 45Mt/y."),
     ] = None,
     total: Annotated[
         int | None, o.option("--total", metavar="N", help="Split this many trucks over the classes.")
@@ -94,9 +92,7 @@ def _class_sized_by(network: qnet.Network, name: str) -> str:
         return name.removesuffix(".population")
     probe = int(network.params[name]) + 1
     changed = [
-        new
-        for old, new in zip(network.classes, network.replace({name: probe}).classes, strict=True)
-        if new != old
+        new for old, new in zip(network.classes, network.replace({name: probe}).classes, strict=True) if new != old
     ]
     if len(changed) != 1 or changed[0].population != probe:
         raise UsageError(
@@ -111,9 +107,7 @@ def _class_sized_by(network: qnet.Network, name: str) -> str:
 def fit(
     data: Annotated[
         str,
-        typer.Argument(
-            metavar="DATA", help="A CSV, TSV or xlsx table; - reads standard input.", show_default=False
-        ),
+        typer.Argument(metavar="DATA", help="A CSV, TSV or xlsx table; - reads standard input.", show_default=False),
     ],
     column: Annotated[str | None, o.option("--column", metavar="NAME", help="The column of times.")] = None,
     where: Annotated[

@@ -46,11 +46,7 @@ def draw(
     check_targets(file, output)
     network = o.load(file, set_)
     with progress():
-        result = (
-            qnet.solve(network, solver, seed=seed, precision=precision)
-            if utilization or solver != AUTO
-            else None
-        )
+        result = qnet.solve(network, solver, seed=seed, precision=precision) if utilization or solver != AUTO else None
     deliver(qnet.draw(network, result, two_stage=two_stage).to_bytes(kind), output)
 
 

@@ -7,7 +7,6 @@ import qnet
 from qnet.cli import options as o
 from qnet.cli.output import check_targets, emit, progress, tell
 from qnet.display import view
-from qnet.errors import NotApplicable
 from qnet.solvers.registry import AUTO
 from qnet.views.render import Page
 from qnet.views.verdicts import check_page
@@ -98,9 +97,7 @@ def compare(
     def work() -> qnet.Comparison:
         network = o.load(file, set_)
         with o.cluster(scheduler) as executor:
-            comparison = qnet.compare(
-                network, o.varied(vary), metric, solvers=names, executor=executor, **settings
-            )
+            comparison = qnet.compare(network, o.varied(vary), metric, solvers=names, executor=executor, **settings)
         if not comparison.values:
             raise next(iter(comparison.sweeps.values())).failures[0].exception
         return comparison
@@ -132,12 +129,10 @@ def explain(
         )
     emit(explanation, format, output)
     if explanation.result is None:
-        raise NotApplicable(f"{explanation.solver} does not apply: {explanation.verdict.reasons[0].message}")
+        raise explanation._refusal()
 
 
-def run_study(
-    work: Callable[[], Any], source: str, format: str | None, output: str | None, plot: str | None
-) -> None:
+def run_study(work: Callable[[], Any], source: str, format: str | None, output: str | None, plot: str | None) -> None:
     """Do the work with a progress bar, and put out its tables and chart. After Ctrl-C, put out what was finished."""
     check_targets(source, output, plot)
     if plot:
@@ -147,9 +142,7 @@ def run_study(
             study = work()
     except qnet.Interrupted as stop:
         # Half a study must not replace a whole one.
-        tell(
-            "interrupted; these are the finished points" + (f", and {output} is untouched" if output else "")
-        )
+        tell("interrupted; these are the finished points" + (f", and {output} is untouched" if output else ""))
         emit(stop.finished, format, None)
         raise
     if plot:

@@ -48,9 +48,7 @@ class CellReader:
             if isinstance(cell, str):
                 texts.setdefault(cell, row)
         bare = {_bare(text)[0]: row for text, row in reversed(texts.items())}
-        self._mark = decimal or self._decimal_mark(
-            bare, [_bare(c)[0] for c in others if isinstance(c, str)], delimiter
-        )
+        self._mark = decimal or self._decimal_mark(bare, [_bare(c)[0] for c in others if isinstance(c, str)], delimiter)
         self.unit = unit or self._own_unit(cells, texts)
         if clock is None:
             self._check_clocks(cells, texts)
@@ -87,9 +85,7 @@ class CellReader:
         signs = _signs(texts)
         if len(signs) > 1:
             shown = " and ".join(f"{text} (row {texts[text]})" for text in signs.values())
-            raise self._unclear(
-                f"{shown} use different decimal marks", "make them alike, or choose one with --decimal"
-            )
+            raise self._unclear(f"{shown} use different decimal marks", "make them alike, or choose one with --decimal")
         doubtful = [text for text in texts if _EITHER.fullmatch(text)]
         if signs or not doubtful:
             return next(iter(signs), ".")
@@ -104,9 +100,7 @@ class CellReader:
             and 100 <= max(whole) < 1000
             and (marks == {","} or delimiter == ";")
         ):
-            self.notes.append(
-                f"{doubtful[0]} is read as {re.sub('[.,]', '', doubtful[0])}; --decimal changes that"
-            )
+            self.notes.append(f"{doubtful[0]} is read as {re.sub('[.,]', '', doubtful[0])}; --decimal changes that")
             return _OTHER_MARK[marks.pop()]
         if marks == {"."} and delimiter != ";":
             return "."
@@ -126,9 +120,7 @@ class CellReader:
             self.unit = None
             timed = isinstance(cell, Clock) or (isinstance(cell, str) and (":" in cell or _bare(cell)[1]))
             if not timed and not isinstance(value := self.value(cell), str) and value > 0:
-                raise self._unclear(
-                    f"row {row} is a bare number among durations", "give its unit with --unit"
-                )
+                raise self._unclear(f"row {row} is a bare number among durations", "give its unit with --unit")
         return None if not units else units.pop() if len(units) == 1 else "s"
 
     def _check_clocks(self, cells: Sequence[tuple[int, Cell]], texts: dict[str, int]) -> None:

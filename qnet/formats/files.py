@@ -58,9 +58,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, bo
     except LookupError:
         raise ModelError(f"{name}: there is no text encoding named {encoding}") from None
     except UnicodeError:
-        if encoding or (
-            _unicode_encoding(data) != "utf-8" and data.startswith(tuple(mark for mark, _ in _MARKS))
-        ):
+        if encoding or (_unicode_encoding(data) != "utf-8" and data.startswith(tuple(mark for mark, _ in _MARKS))):
             raise ModelError(f"{name} is not valid {encoding or _unicode_encoding(data)} text") from None
         # Windows reads the five bytes that its code page leaves out as themselves, and so must not merge names.
         text, guessed = data.decode("latin-1").translate(_WINDOWS_1252), True
@@ -69,9 +67,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, bo
     return text.removeprefix("\ufeff").removesuffix("\x1a"), guessed
 
 
-_WINDOWS_1252 = {
-    byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte) for byte in range(0x80, 0xA0)
-}
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte) for byte in range(0x80, 0xA0)}
 
 
 def _unicode_encoding(data: bytes) -> str:

@@ -53,8 +53,7 @@ def read_measurements(
     table = open_table(path, column, encoding, sheet)
     at = table.column_number(column) if column else 0
     filters = [
-        (table.column_number(key), key, {_comparable(value) for value in values})
-        for key, values in where.items()
+        (table.column_number(key), key, {_comparable(value) for value in values}) for key, values in where.items()
     ]
     grouping = None if by is None else table.column_number(by)
     seen: dict[str, dict[str, None]] = {key: {} for key in where}
@@ -114,9 +113,7 @@ def _comparable(cell: Cell) -> str | float:
     )
 
 
-def _nothing_found(
-    name: str, where: Mapping[str, Sequence[str]], seen: Mapping[str, Mapping[str, None]]
-) -> ModelError:
+def _nothing_found(name: str, where: Mapping[str, Sequence[str]], seen: Mapping[str, Mapping[str, None]]) -> ModelError:
     for key, values in where.items():
         if seen[key] and not {_comparable(value) for value in values} & set(map(_comparable, seen[key])):
             return ModelError(
@@ -126,7 +123,5 @@ def _nothing_found(
                 )
             )
     return ModelError(
-        f"{name}: no row meets all the conditions"
-        if any(seen.values())
-        else f"{name} has no rows below its header"
+        f"{name}: no row meets all the conditions" if any(seen.values()) else f"{name} has no rows below its header"
     )

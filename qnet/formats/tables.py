@@ -60,16 +60,12 @@ class Table:
 
 def folded(text: str) -> str:
     return " ".join(
-        (text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\u200b", ""))
-        .casefold()
-        .split()
+        (text if text.isascii() else unicodedata.normalize("NFKC", text).replace("\u200b", "")).casefold().split()
     )
 
 
 def text_of(cell: Cell) -> str:
-    return (
-        cell.strip() if isinstance(cell, str) else f"{cell.seconds if isinstance(cell, Clock) else cell:.15g}"
-    )
+    return cell.strip() if isinstance(cell, str) else f"{cell.seconds if isinstance(cell, Clock) else cell:.15g}"
 
 
 def open_table(path: FilePath, column: str | None, encoding: str | None, sheet: str | None) -> Table:
@@ -90,17 +86,11 @@ def open_table(path: FilePath, column: str | None, encoding: str | None, sheet: 
     }
     found = {delimiter: header for delimiter, top in tops.items() if (header := _header(top, column))}
     if not found:
-        widest = max(
-            (_header(top, None) or (0, []) for top in tops.values()), key=lambda header: _filled(header[1])
-        )
+        widest = max((_header(top, None) or (0, []) for top in tops.values()), key=lambda header: _filled(header[1]))
         raise _no_column(name, column or "", widest[1], guessed)
     delimiter = max(found, key=lambda candidate: _filled(found[candidate][1]))
-    notes = [
-        "the file is not Unicode, and was read as Windows-1252; --encoding names another code page"
-    ] * guessed
-    return _table(
-        name, found[delimiter], _records(name, text, delimiter, strict=True), delimiter, notes, column
-    )
+    notes = ["the file is not Unicode, and was read as Windows-1252; --encoding names another code page"] * guessed
+    return _table(name, found[delimiter], _records(name, text, delimiter, strict=True), delimiter, notes, column)
 
 
 def _records(name: str, text: str, delimiter: str, strict: bool) -> Iterator[tuple[int, list[Cell]]]:
@@ -131,17 +121,12 @@ def _from_workbook(name: str, data: bytes, column: str | None, sheet: str | None
     import openpyxl
 
     try:
-        if (
-            sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > 5 * LARGEST_TABLE
-        ):
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 5 * LARGEST_TABLE:
             raise ModelError(f"{name} is too large once unpacked")
         with warnings.catch_warnings(action="ignore"):
             sheets = {
                 page.title: page
-                for page in openpyxl.load_workbook(
-                    io.BytesIO(data), read_only=True, data_only=True
-                ).worksheets
+                for page in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
             }
     except ModelError:
         raise
@@ -152,9 +137,7 @@ def _from_workbook(name: str, data: bytes, column: str | None, sheet: str | None
         ) from None
     chosen = [title for title in sheets if sheet is None or folded(title) == folded(sheet)]
     if not chosen:
-        raise ModelError(
-            Problem(f"{name} has no sheet named {sheet}", help=suggest(sheet or "", sheets, "sheets"))
-        )
+        raise ModelError(Problem(f"{name} has no sheet named {sheet}", help=suggest(sheet or "", sheets, "sheets")))
     tops = {title: list(itertools.islice(_sheet_rows(name, sheets[title]), _TOP_ROWS)) for title in chosen}
     found = {title: header for title, top in tops.items() if (header := _header(top, column))}
     if not found:
@@ -165,9 +148,7 @@ def _from_workbook(name: str, data: bytes, column: str | None, sheet: str | None
         )
     if len(found) > 1:
         raise ModelError(
-            Problem(
-                f"{name}: the sheets {listing(found)} all have this column", help="choose one with --sheet"
-            )
+            Problem(f"{name}: the sheets {listing(found)} all have this column", help="choose one with --sheet")
         )
     ((title, header),) = found.items()
     return _table(name, header, _sheet_rows(name, sheets[title]), None, [], column)
@@ -241,9 +222,7 @@ def _table(
                     ", or write decimal points" if delimiter == "," else ""
                 )
                 raise ModelError(
-                    Problem(
-                        f"{name}: row {number} has {len(row)} cells, but the header has {width}", help=help
-                    )
+                    Problem(f"{name}: row {number} has {len(row)} cells, but the header has {width}", help=help)
                 )
             yield number, row if len(row) == width else (row + [""] * width)[:width]
 
@@ -253,9 +232,7 @@ def _table(
 def _no_column(name: str, column: str, header: Iterable[str], guessed: bool = False) -> ModelError:
     help = suggest(column, filter(None, header), "columns")
     note = (
-        "the file is not Unicode, and was read as Windows-1252; --encoding names another code page"
-        if guessed
-        else ""
+        "the file is not Unicode, and was read as Windows-1252; --encoding names another code page" if guessed else ""
     )
     return ModelError(
         Problem(

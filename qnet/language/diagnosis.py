@@ -48,11 +48,7 @@ def bracket_problem(source: Source, tokens: Sequence[Token]) -> Problem | None:
                 return Problem(message, help="move inner parts into params", span=span_of(source, token))
         elif token.type in CLOSERS.values():
             if not any(CLOSERS[opener.type] == token.type for opener in stack):
-                help = (
-                    f"close the {stack[-1]} with {_SIGNS[CLOSERS[stack[-1].type]]}"
-                    if stack[1:]
-                    else "remove it"
-                )
+                help = f"close the {stack[-1]} with {_SIGNS[CLOSERS[stack[-1].type]]}" if stack[1:] else "remove it"
                 return Problem(f"this {token} closes nothing", help=help, span=span_of(source, token))
             if CLOSERS[stack[-1].type] != token.type:
                 break
@@ -103,17 +99,13 @@ def _between_digits(tokens: Sequence[Token], at: int) -> bool:
 
 
 def _must_be_decimal(source: Source, tokens: Sequence[Token], commas: list[int], tight: list[int]) -> bool:
-    spaced = any(
-        tokens[at].end_pos != tokens[at + 1].start_pos and tokens[at + 1].type != "RSQB" for at in commas
-    )
+    spaced = any(tokens[at].end_pos != tokens[at + 1].start_pos and tokens[at + 1].type != "RSQB" for at in commas)
     if spaced or any(re.match("0[0-9]", tokens[at + 1]) for at in tight):
         return True
     if len(tight) % 2 and len(tight) == len(commas):
         span = span_of(source, tokens[tight[0] - 1], tokens[tight[-1] + 1])
         message = f"{span.text[:40]} is read as {len(tight) + 1} whole numbers, not as having a decimal comma"
-        logger.warning(
-            "%s", Problem(message, help="put a space after each comma, or write decimal points", span=span)
-        )
+        logger.warning("%s", Problem(message, help="put a space after each comma, or write decimal points", span=span))
     return False
 
 
@@ -129,9 +121,7 @@ def unexpected(source: Source, tokens: Sequence[Token], token: Token, expected: 
     found = "the end of the line" if at_end or token.type == "_NEWLINE" else f"`{token[:40]}`"
     kind = next((word for word, type_ in KEYWORDS.items() if tokens and type_ == tokens[0].type), "")
     help = _specific_help(source, tokens, position) or (f"for example, {_SHAPES[kind]}" if kind else "")
-    return Problem(
-        f"expected {_wanted(tokens, position, expected, kind)}, but found {found}", help=help, span=span
-    )
+    return Problem(f"expected {_wanted(tokens, position, expected, kind)}, but found {found}", help=help, span=span)
 
 
 def _wanted(tokens: Sequence[Token], position: int, expected: Collection[str], kind: str) -> str:
@@ -145,11 +135,7 @@ def _wanted(tokens: Sequence[Token], position: int, expected: Collection[str], k
         return "a station" if kind == "route" else "a key" if opened else "a name"
     before = tokens[position - 2].type if position > 1 else ""
     starts_entry = opened == ["LBRACE"] and before in ("LBRACE", "_COMMA", "_NEWLINE")
-    if (
-        (starts_entry and kind != "route")
-        or (kind == "param" and position == 2)
-        or set(expected) == {"_EQUALS"}
-    ):
+    if (starts_entry and kind != "route") or (kind == "param" and position == 2) or set(expected) == {"_EQUALS"}:
         return "`=`"
     if starts_entry:
         return "`:` and a probability"
@@ -167,7 +153,9 @@ def _specific_help(source: Source, tokens: Sequence[Token], position: int) -> st
     if types[1:] == ["NAME", "_EQUALS"] and position > 3:
         return f"put a comma before {tokens[position]}"
     if types == ["NAME", "MINUS", "NAME"] and tokens[position].start_pos == tokens[position - 1].end_pos:
-        return f'put a name with a hyphen in quotes: "{span_of(source, tokens[position - 1], tokens[position + 1]).text}"'
+        return (
+            f'put a name with a hyphen in quotes: "{span_of(source, tokens[position - 1], tokens[position + 1]).text}"'
+        )
     if position == 2 and types[1:2] == ["NAME"] and types[0] in NAMES and tokens[0].type != "_ROUTE":
         return f'put a name with a space in quotes: "{tokens[1]} {tokens[2]}"'
     if position == 1 and types[1:2] == ["NUMBER"]:

@@ -98,9 +98,7 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
     dispatch = call
 
     def arithmetic(self, first: Syntax, *rest: Any) -> Syntax:
-        pairs = tuple(
-            (_SIGNS[sign.type], operand) for sign, operand in zip(rest[::2], rest[1::2], strict=True)
-        )
+        pairs = tuple((_SIGNS[sign.type], operand) for sign, operand in zip(rest[::2], rest[1::2], strict=True))
         return syntax.Arithmetic(first, pairs, span=self._span(first, rest[-1]))
 
     sum = product = arithmetic

@@ -22,9 +22,7 @@ _MOST_SYNTAX_ERRORS = 50
 
 
 def read(text: str, filename: str, params: Mapping[str, Any]) -> Network:
-    source = Source(
-        filename, unicodedata.normalize("NFC", re.sub(r"\r\n?|[\x0b\x85\u2028\u2029]", "\n", text))
-    )
+    source = Source(filename, unicodedata.normalize("NFC", re.sub(r"\r\n?|[\x0b\x85\u2028\u2029]", "\n", text)))
     reader = _Reader(source)
     for tokens in layout.declarations(parser().lex(source.text)):
         reader.add(tokens)
@@ -88,12 +86,8 @@ class _Reader:
                 try:
                     declaration = parse_tokens(self.source, tokens)
                 except UnexpectedToken as error:
-                    self.problems.append(
-                        diagnosis.unexpected(self.source, tokens, error.token, error.expected)
-                    )
-                    position = next(
-                        (at for at, token in enumerate(tokens) if token is error.token), len(tokens)
-                    )
+                    self.problems.append(diagnosis.unexpected(self.source, tokens, error.token, error.expected))
+                    position = next((at for at, token in enumerate(tokens) if token is error.token), len(tokens))
                 else:
                     broken = len(self.problems) > known
                     self.declarations.append(evolve(declaration, broken=True) if broken else declaration)
@@ -124,9 +118,7 @@ class _Reader:
                 else "put it inside { }, or start it with param"
             )
         self.problems.append(
-            Problem(
-                f"`{first[:40]}` does not start a declaration", help=help, span=span_of(self.source, first)
-            )
+            Problem(f"`{first[:40]}` does not start a declaration", help=help, span=span_of(self.source, first))
         )
         return near is not None
 

@@ -65,7 +65,8 @@ def _section(declaration: Declaration) -> int:
 def _declaration(declaration: Declaration) -> str:
     if isinstance(declaration, Param):
         assert declaration.value is not None
-        return f"param {text_of(declaration.name)} = {text_of(declaration.value)}"
+        comment = f"# {declaration.comment}\n" if declaration.comment else ""
+        return f"{comment}param {text_of(declaration.name)} = {text_of(declaration.value)}"
     if isinstance(declaration, Block):
         head = f"{declaration.kind} {text_of(declaration.name)}"
         entries = [_entry(entry, " = ") for entry in declaration.entries]

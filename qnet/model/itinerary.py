@@ -60,11 +60,7 @@ class Itinerary:
 
 def trace(job_class: JobClass, nodes: Mapping[str, Node], forks: Forks) -> Itinerary:
     """The class's itinerary, or a ModelError with all that is wrong with it."""
-    counts = {
-        name: for_class(node.visits, job_class.name)
-        for name, node in nodes.items()
-        if node.visits is not None
-    }
+    counts = {name: for_class(node.visits, job_class.name) for name, node in nodes.items() if node.visits is not None}
     declared = {name: count for name, count in counts.items() if count is not None}
     if declared:
         return _by_visits(job_class, declared, forks)
@@ -75,9 +71,7 @@ def _by_visits(job_class: JobClass, declared: Mapping[str, float], forks: Forks)
     name = job_class.name
     own = [routes[0][0] for (owner, _), routes in forks.items() if owner == name]
     if own:
-        raise ModelError(
-            Problem(f"class {name} has both visits and routes", (own[0],), help="keep one of the two")
-        )
+        raise ModelError(Problem(f"class {name} has both visits and routes", (own[0],), help="keep one of the two"))
     stations = tuple(station for station, count in declared.items() if count > 0)
     if not stations:
         raise ModelError(Problem(f"class {name} visits no station", (name,), help="give one visits above 0"))
@@ -101,9 +95,7 @@ class _Tracer:
     def __init__(self, job_class: JobClass, nodes: Mapping[str, Node], forks: Forks) -> None:
         self.job_class, self.name, self.nodes = job_class, job_class.name, nodes
         self.own = {origin: routes for (owner, origin), routes in forks.items() if owner == self.name}
-        self.routes = {
-            origin: routes for (owner, origin), routes in forks.items() if owner is None
-        } | self.own
+        self.routes = {origin: routes for (owner, origin), routes in forks.items() if owner is None} | self.own
         edges = [route for routes in self.routes.values() for _, route in routes]
         self.drawn: nx.DiGraph[str] = nx.DiGraph()
         self.drawn.add_edges_from((route.origin, route.target) for route in edges)
@@ -142,9 +134,7 @@ class _Tracer:
         visited = _reach(self.graph, [SOURCE])
         if not self._in_order(visited):
             route = self.routes[SOURCE][0][0]
-            raise ModelError(
-                Problem(f"class {self.name} visits no station", (route,), help="route it to one")
-            )
+            raise ModelError(Problem(f"class {self.name} visits no station", (route,), help="route it to one"))
         _raise(self._dead_ends(visited))
         _raise(
             Problem(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import networkx as nx
 from attrs import evolve, field, frozen
 
+from qnet.display import view
 from qnet.errors import ModelError, Problem, UsageError, suggest
 from qnet.model.classes import JobClass
 from qnet.model.itinerary import Itinerary
@@ -107,6 +108,10 @@ class Network(Checked):
         from qnet.model.declarations.edit import replace
 
         return replace(self, changes)
+
+    def _repr_svg_(self) -> str | None:
+        svg: str | None = view("diagram").notebook_svg(self)
+        return svg
 
     def _with_classes(self, classes: tuple[JobClass, ...]) -> Network:
         """A copy whose classes differ in population alone, which needs no new validation."""

@@ -28,9 +28,7 @@ class Node(Checked):
 
     name: str = field(metadata=holds(NAME))
     service: Distribution | Mapping[Any, Distribution] = field(metadata=holds(PerClass(TIME)))
-    visits: float | Mapping[Any, float] | None = field(
-        default=None, kw_only=True, metadata=holds(PerClass(Real()))
-    )
+    visits: float | Mapping[Any, float] | None = field(default=None, kw_only=True, metadata=holds(PerClass(Real())))
 
     def service_for(self, job_class: str) -> Distribution:
         """The service time of this class. Raises KeyError if the station has none for it."""
@@ -85,9 +83,7 @@ class Queue(Node):
         if self.capacity is None and self.when_full != "block":
             yield Problem("when_full needs a capacity", ("when_full",), help="add capacity = 10, or the like")
         if self.uptime is not None and self.repair is None:
-            yield Problem(
-                "uptime needs a repair time", ("uptime",), help="add repair = exp(mean=30), or the like"
-            )
+            yield Problem("uptime needs a repair time", ("uptime",), help="add repair = exp(mean=30), or the like")
         if self.uptime is None and (self.repair is not None or self.breakdowns != "any"):
             key = "repair" if self.repair is not None else "breakdowns"
             yield Problem(f"{key} needs an uptime", (key,), help="add uptime = exp(mean=300), or the like")

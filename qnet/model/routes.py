@@ -36,18 +36,14 @@ class Route(Checked):
         return cls.chain(*stations, *stations[:1], job_class=job_class)
 
     @classmethod
-    def branch(
-        cls, origin: str, chances: Mapping[str, float], job_class: str | None = None
-    ) -> tuple[Route, ...]:
+    def branch(cls, origin: str, chances: Mapping[str, float], job_class: str | None = None) -> tuple[Route, ...]:
         """To one of the targets, by chance."""
         return tuple(cls(origin, target, chance, job_class=job_class) for target, chance in chances.items())
 
     @classmethod
     def shortest_queue(cls, origin: str, *targets: str, job_class: str | None = None) -> tuple[Route, ...]:
         """To the target that holds the fewest jobs; ties are broken at random."""
-        return tuple(
-            cls(origin, target, job_class=job_class, dispatch="shortest_queue") for target in targets
-        )
+        return tuple(cls(origin, target, job_class=job_class, dispatch="shortest_queue") for target in targets)
 
     @classmethod
     def round_robin(cls, origin: str, *targets: str, job_class: str | None = None) -> tuple[Route, ...]:

@@ -70,9 +70,7 @@ def _names(classes: Sequence[JobClass], nodes: Sequence[Node], routes: Sequence[
     known = {"station": {node.name for node in nodes}, "class": {job_class.name for job_class in classes}}
     for name, count in Counter([*(c.name for c in classes), *(node.name for node in nodes)]).items():
         if count > 1:
-            yield Problem(
-                f"{name} is declared twice", (name,), help="give each class and station its own name"
-            )
+            yield Problem(f"{name} is declared twice", (name,), help="give each class and station its own name")
     for name in known["station"] & {SOURCE, SINK}:
         yield Problem(f"{name} is built in, and cannot name a station", (name,), help="choose another name")
     unknown = [use for use in _uses(classes, nodes, routes) if use[1] not in known[use[0]]]
@@ -113,17 +111,11 @@ def _fork_problems(grouped: Forks) -> Iterator[Problem]:
         if len(set(targets)) < len(targets):
             twice = Counter(targets).most_common(1)[0][0]
             index = max(i for i, route in numbered if route.target == twice)
-            yield Problem(
-                f"the route {title} to {twice} is given twice", (index, "target"), help="remove one"
-            )
+            yield Problem(f"the route {title} to {twice} is given twice", (index, "target"), help="remove one")
         elif len({route.dispatch for route in routes}) > 1:
-            yield Problem(
-                f"the routes {title} mix different rules", (last,), help="keep one rule for them all"
-            )
+            yield Problem(f"the routes {title} mix different rules", (last,), help="keep one rule for them all")
         elif routes[0].dispatch == "shortest_queue" and SINK in targets:
-            yield Problem(
-                "the sink has no queue to compare", (last,), help="list only stations in shortest_queue"
-            )
+            yield Problem("the sink has no queue to compare", (last,), help="list only stations in shortest_queue")
         elif routes[0].dispatch or abs(total - 1) <= PROBABILITY_SLACK:
             continue
         elif total > 1 and all(route.probability == 1 for route in routes):

@@ -83,7 +83,7 @@ class Count(Kind):
     def clean(self, value: Any, key: str) -> int:
         number = Real(most=self.most).clean(value, key)
         # 0.1 * 30 is a whole number to the person who wrote it.
-        if not math.isclose(number, round(number), rel_tol=1e-14):
+        if not math.isclose(number, round(number), rel_tol=1e-14, abs_tol=1e-10):
             raise invalid(
                 f"{key} must be a whole number, but is {number:.15g}",
                 f"use {max(self.least, math.floor(number))} or {max(self.least + 1, math.ceil(number))}",
@@ -207,9 +207,7 @@ class Key:
 @functools.cache
 def keys_of(cls: type) -> dict[str, Key]:
     return {
-        f.alias: Key(f.alias, f.name, f.metadata["kind"], f.default)
-        for f in attrs.fields(cls)
-        if "kind" in f.metadata
+        f.alias: Key(f.alias, f.name, f.metadata["kind"], f.default) for f in attrs.fields(cls) if "kind" in f.metadata
     }
 
 

@@ -44,9 +44,7 @@ def exponential_queues(network: Network) -> Sequence[Problem]:
     ]
     if not names:
         return ()
-    message = (
-        f"ignores the variability of {listing(names, most=20)}, and treats the service there as exponential"
-    )
+    message = f"ignores the variability of {listing(names, most=20)}, and treats the service there as exponential"
     return (Caveat(message, (names[0], "service")),)
 
 
@@ -57,24 +55,18 @@ def classes_served_alike(network: Network) -> Sequence[Problem]:
     names = [
         queue.name
         for queue, stops in layout.queues
-        if stops[1:]
-        and not insensitive(queue)
-        and layout.mean[stops].min() < layout.mean[stops].max() * (1 - 1e-14)
+        if stops[1:] and not insensitive(queue) and layout.mean[stops].min() < layout.mean[stops].max() * (1 - 1e-14)
     ]
     if not names:
         return ()
-    message = (
-        f"treats {listing(names)} as processor sharing: FCFS with service times by class is not product form"
-    )
+    message = f"treats {listing(names)} as processor sharing: FCFS with service times by class is not product form"
     return (Caveat(message, (names[0], "service")),)
 
 
 def poisson_arrivals(network: Network) -> Iterator[Problem]:
     """Open classes arrive in Poisson streams."""
     if names := [c.name for c in network.classes if c.arrival and not c.arrival._exponential]:
-        yield Caveat(
-            f"treats the time between arrivals of {listing(names)} as exponential", (names[0], "arrival")
-        )
+        yield Caveat(f"treats the time between arrivals of {listing(names)} as exponential", (names[0], "arrival"))
 
 
 @whatever_the_population

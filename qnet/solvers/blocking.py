@@ -20,9 +20,7 @@ from qnet.solvers.verdict import Refusal
 @whatever_the_population
 def capacities(network: Network) -> Floats:
     """By station; infinite where there is none."""
-    return np.array(
-        [(isinstance(node, Queue) and node.capacity) or math.inf for node in network.nodes], float
-    )
+    return np.array([(isinstance(node, Queue) and node.capacity) or math.inf for node in network.nodes], float)
 
 
 def placement(network: Network) -> Ints | None:
@@ -53,9 +51,7 @@ def jobs_fit(network: Network) -> Iterator[Problem]:
     """The closed jobs fit into their stations."""
     if np.isfinite(capacities(network)).any() and placement(network) is None:
         names = [
-            node.name
-            for node, room in zip(network.nodes, capacities(network), strict=True)
-            if math.isfinite(room)
+            node.name for node, room in zip(network.nodes, capacities(network), strict=True) if math.isfinite(room)
         ]
         yield Refusal(
             f"the closed jobs do not fit into {listing(names)}",
@@ -91,9 +87,7 @@ def jammable_cycle(network: Network) -> list[str]:
                 lengths, paths = nx.single_source_dijkstra(graph, start)
                 assert isinstance(lengths, dict)
                 assert isinstance(paths, dict)
-                last = min(
-                    (name for name in graph.predecessors(start) if name in part), key=lengths.__getitem__
-                )
+                last = min((name for name in graph.predecessors(start) if name in part), key=lengths.__getitem__)
                 if lengths[last] + room[start] <= jobs:
                     return list(paths[last])
                 graph.remove_node(start)
@@ -126,11 +120,7 @@ def lossy_stations(network: Network) -> set[str]:
         itinerary = network._itineraries[job_class.name]
         entries = itinerary.forks[SOURCE].chances if SOURCE in itinerary.forks else itinerary.stations
         for node in map(network.node, () if job_class.closed else itinerary.stations):
-            if (
-                isinstance(node, Queue)
-                and node.capacity
-                and (node.when_full == "drop" or node.name in entries)
-            ):
+            if isinstance(node, Queue) and node.capacity and (node.when_full == "drop" or node.name in entries):
                 lossy.add(node.name)
     return lossy
 
@@ -141,11 +131,7 @@ def order_is_frozen(network: Network) -> list[str]:
     for job_class in network.classes if len(network.classes) > 1 else ():
         forks = network._itineraries[job_class.name].forks
         moves = [(origin, target) for origin, fork in forks.items() for target in fork.chances]
-        if (
-            job_class.population
-            and len(moves) == len(forks) > 1
-            and all(_single_file(network, name) for name in forks)
-        ):
+        if job_class.population and len(moves) == len(forks) > 1 and all(_single_file(network, name) for name in forks):
             loops.setdefault(frozenset(moves), []).append((job_class.name, job_class.population))
     for classes in loops.values():
         if len(classes) > 2 or (len(classes) == 2 and min(jobs for _, jobs in classes) > 1):

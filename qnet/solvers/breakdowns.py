@@ -53,10 +53,7 @@ def interrupted(service: Distribution, uptime: Distribution, repair: Distributio
         count_variance = count + rate**2 * service.variance
         covariance = rate * service.variance
     variance = (
-        service.variance
-        + 2 * covariance * repair.mean
-        + count * repair.variance
-        + count_variance * repair.mean**2
+        service.variance + 2 * covariance * repair.mean + count * repair.variance + count_variance * repair.mean**2
     )
     return Interrupted(count, service.mean + count * repair.mean, max(variance, 0.0))
 
@@ -99,9 +96,7 @@ def breakdowns_fit(network: Network, *, breakdowns: str) -> Iterator[Problem]:
         return
     place = (queues[0].name, "uptime")
     if breakdowns != "inflate" and (len(network.classes) > 1 or not network.classes[0].closed):
-        yield Refusal(
-            f"breakdowns by {breakdowns} need a single closed class", place, help="use --breakdowns inflate"
-        )
+        yield Refusal(f"breakdowns by {breakdowns} need a single closed class", place, help="use --breakdowns inflate")
     for queue in queues:
         if queue.speed:
             yield Refusal(f"{queue.name} has both a speed and breakdowns", (queue.name, "speed"))
@@ -117,9 +112,7 @@ def breakdowns_fit(network: Network, *, breakdowns: str) -> Iterator[Problem]:
         yield Caveat(f"treats the uptime of {listing(regular)} as exponential", (regular[0], "uptime"))
 
 
-def allowing_for_breakdowns(
-    network: Network, breakdowns: str, solve: Callable[[Layout], Occupancy]
-) -> Result:
+def allowing_for_breakdowns(network: Network, breakdowns: str, solve: Callable[[Layout], Occupancy]) -> Result:
     if not breakable(network):
         return result_of(network, solve(layout_of(network)))
     if breakdowns == "inflate":
@@ -137,9 +130,7 @@ def split_repairs(network: Network, found: Occupancy) -> Occupancy:
 def record_inflation(network: Network) -> None:
     if steps := working():
         for queue, service in list(breakable(network).values())[:5]:
-            steps.say(
-                f"At {queue.name}, a service S grows by the repairs Y that interrupt it. X is an uptime."
-            )
+            steps.say(f"At {queue.name}, a service S grows by the repairs Y that interrupt it. X is an uptime.")
             steps.value("breakdowns a service", _count_formula(queue), service.breakdowns)
             steps.value("modified mean", "E[S'] = E[S] + p·E[Y]", service.mean)
             spread = "p·(1 - p)" if queue.breakdowns == "once" else "(p + var(S)/E[X]²)"
@@ -161,9 +152,7 @@ def _stopped_for_repairs(network: Network, found: Occupancy, way: str) -> Occupa
         rate = found.completions[stop] * service.breakdowns if way == "regenerate" else 1 / queue.uptime.mean
         odds[stop] = rate * queue.repair.mean
         if steps:
-            steps.say(
-                f"So far {queue.name} never broke down. Now it does, after an uptime X, for a repair time Y."
-            )
+            steps.say(f"So far {queue.name} never broke down. Now it does, after an uptime X, for a repair time Y.")
             if way == "regenerate":
                 steps.value("breakdowns a service", _count_formula(queue), service.breakdowns)
             steps.value(

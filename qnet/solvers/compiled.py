@@ -63,9 +63,7 @@ def compile_cached(function: F, title: str, duration: str, **options: Any) -> F:
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        logger.warning(
-            "compiled code cannot be saved here; set NUMBA_CACHE_DIR to a writable folder to keep it"
-        )
+        logger.warning("compiled code cannot be saved here; set NUMBA_CACHE_DIR to a writable folder to keep it")
         dispatcher = numba.njit(**options)(function)
 
     class Announcer(numba.core.event.Listener):  # type: ignore[misc]
@@ -83,6 +81,4 @@ def compile_cached(function: F, title: str, duration: str, **options: Any) -> F:
 
 def digest(paths: Iterable[Path]) -> int:
     """A number above 0 that changes with the files' contents."""
-    return 1 + int.from_bytes(
-        hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).digest()[:7]
-    )
+    return 1 + int.from_bytes(hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).digest()[:7])

@@ -10,7 +10,7 @@ from attrs import frozen
 from qnet.solvers.verdict import Refusal
 
 MOST_SECONDS = 300.0
-MOST_BYTES = 1.5e9
+MOST_BYTES = 1.6e9
 
 
 class OutOfReach(Refusal):
@@ -40,6 +40,4 @@ def beyond_budget(cost: Cost) -> Iterator[OutOfReach]:
             f"it cannot afford {cost.size}", note=f"they would not fit in {MOST_BYTES / 1e9:g} GB of memory"
         )
     elif cost.seconds > MOST_SECONDS:
-        yield OutOfReach(
-            f"it cannot afford {cost.size}", note=f"they would take over {MOST_SECONDS / 60:g} minutes"
-        )
+        yield OutOfReach(f"it cannot afford {cost.size}", note=f"they would take over {MOST_SECONDS / 60:g} minutes")

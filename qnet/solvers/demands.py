@@ -25,9 +25,7 @@ def record_demands(layout: Layout, **more: Floats) -> None:
         steps.say("A station's demand is its visits in a cycle times its mean service time.")
         steps.formulas("D_j = v_j·S_j")
         servers = ["delay" if math.isinf(count) else count for count in layout.servers]
-        owners = (
-            {"class": [layout.class_names[c] for c in layout.job_class]} if layout.class_names[1:] else {}
-        )
+        owners = {"class": [layout.class_names[c] for c in layout.job_class]} if layout.class_names[1:] else {}
         columns = {
             "servers": servers,
             "visits v": layout.visits,
@@ -53,8 +51,6 @@ def erlang_c(servers: Floats, load: Floats) -> Floats:
     from scipy.special import gammaincc, gammaln, xlogy
 
     offered = servers * load
-    erlang_b = np.exp(xlogy(servers, offered) - offered - gammaln(servers + 1)) / gammaincc(
-        servers + 1, offered
-    )
+    erlang_b = np.exp(xlogy(servers, offered) - offered - gammaln(servers + 1)) / gammaincc(servers + 1, offered)
     chance: Floats = erlang_b / (1 - load * (1 - erlang_b))
     return chance

@@ -116,9 +116,7 @@ def layout_of(network: Network) -> Layout:
         nodes=network.nodes,
         class_names=tuple(c.name for c in network.classes),
         arrival_rate=np.array([1 / c.arrival.mean if c.arrival else 0.0 for c in network.classes]),
-        station_servers=np.array(
-            [n.servers if isinstance(n, Queue) else math.inf for n in network.nodes], float
-        ),
+        station_servers=np.array([n.servers if isinstance(n, Queue) else math.inf for n in network.nodes], float),
         station=np.array(station, np.int64),
         job_class=np.array(job_class, np.int64),
         visits=np.array(visits, float),

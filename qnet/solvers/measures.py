@@ -41,9 +41,7 @@ class Occupancy:
     distributions: Mapping[int, Floats] = field(factory=dict)
 
 
-def by_flow_laws(
-    layout: Layout, throughput: Floats | float, waiting: Floats, notes: Sequence[str] = ()
-) -> Occupancy:
+def by_flow_laws(layout: Layout, throughput: Floats | float, waiting: Floats, notes: Sequence[str] = ()) -> Occupancy:
     """The occupancy where no job is lost, held up or sped up."""
     throughput = np.atleast_1d(throughput)
     completions = throughput[layout.job_class] * layout.visits
@@ -75,9 +73,7 @@ def measures_from(layout: Layout, closed_jobs: Floats, found: Occupancy) -> Meas
         for name, values in (("utilization", found.serving), ("down", down), ("blocked", blocked))
     }
     surviving = (
-        class_jobs
-        if found.surviving is None
-        else np.where(np.isnan(found.surviving), class_jobs, found.surviving)
+        class_jobs if found.surviving is None else np.where(np.isnan(found.surviving), class_jobs, found.surviving)
     )
     return Measures(
         classes={
@@ -133,8 +129,7 @@ def result_with(
         notes=tuple(notes),
         classes=_classes(layout, measures),
         stations=_Stations(layout, measures, distributions or {}),
-        intervals=half_widths
-        and Intervals(_classes(layout, half_widths), _Stations(layout, half_widths, {})),
+        intervals=half_widths and Intervals(_classes(layout, half_widths), _Stations(layout, half_widths, {})),
     )
 
 
@@ -155,20 +150,14 @@ def result_from_means(
         network.node(name)
     for name in throughput if isinstance(throughput, Mapping) else ():
         if name not in layout.class_names:
-            raise UsageError(
-                Problem(f"no class is named {name}", help=suggest(name, layout.class_names, "classes"))
-            )
+            raise UsageError(Problem(f"no class is named {name}", help=suggest(name, layout.class_names, "classes")))
     rates = np.array([for_class(throughput, name) for name in layout.class_names], float)
     waits = np.array([for_class(waiting_time.get(name), owner) for name, owner in layout.stop_number], float)
     found = by_flow_laws(layout, rates, np.zeros(len(waits)), notes)
     load = layout.by_station(found.serving) / layout.station_servers
     overloaded = [node.name for node, share in zip(layout.nodes, load, strict=True) if share > 1 + 1e-9]
-    notes += tuple(
-        f"this throughput is more than {name} can serve; its utilization is cut to 1" for name in overloaded
-    )
-    return result_of(
-        network, evolve(found, waiting=np.where(layout.queued, waits, 0) * found.completions, notes=notes)
-    )
+    notes += tuple(f"this throughput is more than {name} can serve; its utilization is cut to 1" for name in overloaded)
+    return result_of(network, evolve(found, waiting=np.where(layout.queued, waits, 0) * found.completions, notes=notes))
 
 
 def _row(group: Mapping[str, Floats], index: int) -> dict[str, Any]:
@@ -177,9 +166,7 @@ def _row(group: Mapping[str, Floats], index: int) -> dict[str, Any]:
 
 
 def _classes(layout: Layout, measures: Measures) -> Mapping[str, ClassResult]:
-    return FrozenMap(
-        {name: ClassResult(**_row(measures.classes, i)) for i, name in enumerate(layout.class_names)}
-    )
+    return FrozenMap({name: ClassResult(**_row(measures.classes, i)) for i, name in enumerate(layout.class_names)})
 
 
 class _Stations(Mapping[str, StationResult]):
@@ -197,9 +184,7 @@ class _Stations(Mapping[str, StationResult]):
             absent = StationClassResult(0.0, 0.0, None, None, None if row["utilization"] is None else 0.0)
             classes = dict.fromkeys(layout.class_names, absent)
         for stop in layout.stops_at[number]:
-            classes[layout.class_names[layout.job_class[stop]]] = StationClassResult(
-                **_row(self._measures.stops, stop)
-            )
+            classes[layout.class_names[layout.job_class[stop]]] = StationClassResult(**_row(self._measures.stops, stop))
         chances = self._distributions.get(number)
         distribution = None if chances is None else tuple(chances.tolist())
         return StationResult(**row, classes=FrozenMap(classes), queue_length_distribution=distribution)

@@ -36,9 +36,7 @@ class Metric:
         shape = ClassResult if station is None else StationResult if job_class is None else StationClassResult
         measure = measure.lower()
         if measure not in measures_of(shape):
-            raise _unknown(
-                text, f"{owner} has no measure {measure}", suggest(measure, measures_of(shape), "measures")
-            )
+            raise _unknown(text, f"{owner} has no measure {measure}", suggest(measure, measures_of(shape), "measures"))
         if station is not None and measure in SHARES and isinstance(network.node(station), Delay):
             raise _unknown(text, f"{station} is a delay, and has no servers", f"try {owner}.jobs")
         return Metric(station, job_class, measure)
@@ -83,9 +81,7 @@ def _owner(network: Network, owner: str, text: str) -> tuple[str | None, str | N
     for job_class in classes:
         if owner.endswith(f".{job_class}") and (station := owner[: -len(job_class) - 1]) in stations:
             return station, job_class
-    raise _unknown(
-        text, f"no station or class is named {owner}", suggest(owner, [*stations, *classes], "names")
-    )
+    raise _unknown(text, f"no station or class is named {owner}", suggest(owner, [*stations, *classes], "names"))
 
 
 def _unknown(text: str, cause: str, help: str) -> UsageError:

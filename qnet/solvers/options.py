@@ -34,9 +34,7 @@ def clean_options(options: Mapping[str, Any], known: Collection[str]) -> dict[st
     cleaned = {}
     for name, value in options.items():
         if name not in known:
-            raise UsageError(
-                Problem(f"no solver has the option {name}", help=suggest(name, sorted(known), "options"))
-            )
+            raise UsageError(Problem(f"no solver has the option {name}", help=suggest(name, sorted(known), "options")))
         if value is not None:
             cleaned[name] = clean(_KINDS[name], value, name) if name in _KINDS else value
     return cleaned

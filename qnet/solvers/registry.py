@@ -72,9 +72,7 @@ class Solver:
         return Verdict(self.name, "approximate", caveats, self.estimate, tuple(findings))
 
     def _findings(self, network: Network, options: Mapping[str, Any]) -> Iterator[Finding]:
-        yield Finding(
-            "The model uses only features that the solver handles.", tuple(self._unhandled(network))
-        )
+        yield Finding("The model uses only features that the solver handles.", tuple(self._unhandled(network)))
         for assumption in self._assumes:
             reasons = assumption(network, **{k: options[k] for k in _keywords(assumption) if k in options})
             yield Finding(_statement(assumption), tuple(reasons))
@@ -169,9 +167,7 @@ def _feature(name: Feature | str) -> Feature:
     try:
         return Feature(name)
     except ValueError:
-        raise UsageError(
-            Problem(f"there is no feature {name}", help=suggest(str(name), Feature, "features"))
-        ) from None
+        raise UsageError(Problem(f"there is no feature {name}", help=suggest(str(name), Feature, "features"))) from None
 
 
 @functools.cache

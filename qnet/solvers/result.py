@@ -134,8 +134,6 @@ def _plain(parts: Mapping[str, Any]) -> dict[str, Any]:
     for name, part in parts.items():
         plain[name] = entry = {measure: getattr(part, measure) for measure in measures_of(type(part))}
         if isinstance(part, StationResult):
-            entry["queue_length_distribution"] = part.queue_length_distribution and list(
-                part.queue_length_distribution
-            )
+            entry["queue_length_distribution"] = part.queue_length_distribution and list(part.queue_length_distribution)
             entry["classes"] = _plain(part.classes)
     return plain

@@ -47,9 +47,7 @@ def solve(network: Network, solver: str = AUTO, **options: Any) -> Result:
             if not isinstance(error.problems[0], OutOfReach):
                 raise
             del candidates[0]
-    return _solve_with(
-        network, find(SIMULATOR), options, "no solver is both exact and affordable for this model"
-    )
+    return _solve_with(network, find(SIMULATOR), options, "no solver is both exact and affordable for this model")
 
 
 def _solve_with(network: Network, entry: Solver, options: Mapping[str, Any], why: str = "") -> Result:
@@ -78,9 +76,7 @@ def auto_choice(network: Network, options: Mapping[str, Any]) -> Solver:
 
 def exact_solvers(network: Network, options: Mapping[str, Any]) -> list[Solver]:
     """Those that are exact for the network, the cheapest first."""
-    exact = [
-        entry for entry in registered().values() if entry.exact and entry._verdict(network, options).exact
-    ]
+    exact = [entry for entry in registered().values() if entry.exact and entry._verdict(network, options).exact]
     return sorted(exact, key=lambda entry: entry._cost(network).seconds if entry._cost else math.inf)
 
 
@@ -94,15 +90,9 @@ def answer(network: Network, entry: Solver, verdict: Verdict, options: Mapping[s
         except NotApplicable as error:
             raise NotApplicable(*(_headed(entry.name, network._locate(p)) for p in error.problems)) from None
     if not isinstance(result, Result):
-        raise UsageError(
-            Problem(f"solver {entry.name} returned no Result", help="return qnet.Result.from_means(...)")
-        )
+        raise UsageError(Problem(f"solver {entry.name} returned no Result", help="return qnet.Result.from_means(...)"))
     notes = [*map(sentence, verdict.reasons), *result.notes]
-    if (
-        "breakdowns" in options
-        and "breakdowns" not in entry.options
-        and Feature.BREAKDOWNS in features_of(network)
-    ):
+    if "breakdowns" in options and "breakdowns" not in entry.options and Feature.BREAKDOWNS in features_of(network):
         notes.append(f"{entry.name} models breakdowns in full, so the breakdowns option has no effect")
     return evolve(result, solver=entry.name, exact=verdict.exact, notes=tuple(notes))
 

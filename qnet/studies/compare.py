@@ -53,9 +53,7 @@ class Comparison(Displayed):
     @functools.cached_property
     def errors(self) -> dict[str, Column]:
         """Absolute errors against the reference."""
-        truths = [
-            None if name is None else self.values[name][index] for index, name in enumerate(self.references)
-        ]
+        truths = [None if name is None else self.values[name][index] for index, name in enumerate(self.references)]
         return {
             name: [
                 None if value is None or truth is None else abs(value - truth)
@@ -71,13 +69,9 @@ class Comparison(Displayed):
         best = []
         for index in range(len(self.points)):
             rivals = {
-                name: errors[index]
-                for name, errors in self.errors.items()
-                if self._is_approximation(name, index)
+                name: errors[index] for name, errors in self.errors.items() if self._is_approximation(name, index)
             }
-            rounded = {
-                name: round(error, self._decimals) for name, error in rivals.items() if error is not None
-            }
+            rounded = {name: round(error, self._decimals) for name, error in rivals.items() if error is not None}
             best.append([name for name, error in rounded.items() if error == min(rounded.values())])
         return best
 
@@ -86,9 +80,7 @@ class Comparison(Displayed):
         """Why each solver that lacks an answer at some point lacks the first."""
         reasons = {}
         for name, study in self.sweeps.items():
-            if failures := [
-                failure for failure in study.failures if failure.status not in ("invalid", "interrupted")
-            ]:
+            if failures := [failure for failure in study.failures if failure.status not in ("invalid", "interrupted")]:
                 problems = failures[0].exception.problems
                 texts = (f"{p.message}: {p.label}" if p.label else p.message for p in problems)
                 reasons[name] = "; ".join(text.removeprefix(f"{name} does not apply: ") for text in texts)
@@ -105,9 +97,7 @@ class Comparison(Displayed):
                     if isinstance(outcome, Result)
                     else []
                 )
-                if found := [
-                    note for note in found if "the wait is clamped" not in note or "wait" in self.metric
-                ]:
+                if found := [note for note in found if "the wait is clamped" not in note or "wait" in self.metric]:
                     where = "".join(f", {key} = {value}" for key, value in point.items())
                     notes.append(f"{name}{where}: {found[0]}")
                     break
@@ -123,9 +113,7 @@ class Comparison(Displayed):
             "points": [dict(point) for point in self.points],
             "references": list(self.references),
             "values": self.values,
-            "half_widths": {
-                name: widths for name, widths in half_widths.items() if any(w is not None for w in widths)
-            },
+            "half_widths": {name: widths for name, widths in half_widths.items() if any(w is not None for w in widths)},
             "errors": self.errors,
             "best": self.best,
             "refused": self.refused,
@@ -143,9 +131,7 @@ class Comparison(Displayed):
     def _rows(self) -> list[records.Row]:
         rows = []
         for name, study in self.sweeps.items():
-            columns = zip(
-                self.points, study, study.values(self.metric), study.half_widths(self.metric), strict=True
-            )
+            columns = zip(self.points, study, study.values(self.metric), study.half_widths(self.metric), strict=True)
             for index, (point, outcome, value, width) in enumerate(columns):
                 row = {"solver": name, "metric": self.metric, "value": value, "half_width": width}
                 row |= {
@@ -188,9 +174,7 @@ def compare(
     """
     options = checked_options(network, options)
     options["metric"] = metric = str(Metric.parse(network, metric or default_metric(network)))
-    named = [
-        find(name) for name in ([solvers] if isinstance(solvers, str) else solvers or ()) if not is_auto(name)
-    ]
+    named = [find(name) for name in ([solvers] if isinstance(solvers, str) else solvers or ()) if not is_auto(name)]
     points = grid(network, vary)
     networks = [_valid(point, network) for point in points]
     planned = [auto_choice(n, options).name if n else SIMULATOR for n in networks]
@@ -200,12 +184,7 @@ def compare(
     tasks: dict[tuple[str, int], Task] = {}
     for entry in entries:
         for index, (point, changed) in enumerate(zip(points, networks, strict=True)):
-            if (
-                changed
-                and entry not in named
-                and entry.name != planned[index]
-                and _too_slow(entry, changed, options)
-            ):
+            if changed and entry not in named and entry.name != planned[index] and _too_slow(entry, changed, options):
                 reason = NotApplicable(Problem("left out, as it would be slow here; name it to have it run"))
                 outcomes[entry.name, index] = Failure(
                     network.name, network.unit, point.labels, entry.name, "refused", reason
@@ -217,12 +196,10 @@ def compare(
 
     labels = tuple(point.labels for point in points)
     sweeps = {
-        e.name: Sweep(network, labels, tuple(outcomes[e.name, i] for i in range(len(points))), metric)
-        for e in entries
+        e.name: Sweep(network, labels, tuple(outcomes[e.name, i] for i in range(len(points))), metric) for e in entries
     }
     references = tuple(
-        _reference([sweeps[name][index] for name in (planned[index], *sweeps)])
-        for index in range(len(points))
+        _reference([sweeps[name][index] for name in (planned[index], *sweeps)]) for index in range(len(points))
     )
     comparison = Comparison(network, metric, labels, references, sweeps)
     if interrupted:

@@ -12,7 +12,7 @@ from qnet.errors import NotApplicable
 from qnet.model.network import Network
 from qnet.solvers.registry import AUTO, find, is_auto
 from qnet.solvers.result import FORMAT, Result
-from qnet.solvers.solve import alternatives, applicable, auto_choice, checked_options, solve
+from qnet.solvers.solve import alternatives, applicable, auto_choice, checked_options, refusal, solve
 from qnet.solvers.verdict import Finding, Verdict
 from qnet.solvers.working import Formula, Step, Trace, Value, Working, recording
 
@@ -52,6 +52,9 @@ class Explanation(Displayed):
             "steps": [_plain(step) for step in self._steps],
             "result": self.result and self.result.to_dict(),
         }
+
+    def _refusal(self) -> NotApplicable:
+        return refusal(self.network, self.verdict, {})
 
     def _assumptions(self) -> Iterator[tuple[str, str, tuple[Any, ...]]]:
         """Each with its state: met, assumed, not met, or not checked because it rests on one that is not met."""

@@ -35,9 +35,7 @@ class Point:
 def grid(network: Network, vary: Vary | None) -> list[Point]:
     """The last name changes fastest. With nothing to vary there is one point."""
     if not isinstance(vary, Mapping | None):
-        raise UsageError(
-            Problem("expected a mapping of names to values", help='write {"trucks": range(1, 11)}')
-        )
+        raise UsageError(Problem("expected a mapping of names to values", help='write {"trucks": range(1, 11)}'))
     axes = {name: values_of(name, values) for name, values in (vary or {}).items()}
     if math.prod(map(len, axes.values())) > MOST_POINTS:
         raise too_many_points()
@@ -60,17 +58,13 @@ def grid(network: Network, vary: Vary | None) -> list[Point]:
 
 
 def too_many_points() -> UsageError:
-    return UsageError(
-        Problem(f"the sweep has more points than the limit of {MOST_POINTS:,}", help="take larger steps")
-    )
+    return UsageError(Problem(f"the sweep has more points than the limit of {MOST_POINTS:,}", help="take larger steps"))
 
 
 def values_of(name: str, values: Iterable[Any]) -> list[Any]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise UsageError(
-            Problem(
-                f"the values of {name} must be a list or a range", help=f"write [{values!r}] for one value"
-            )
+            Problem(f"the values of {name} must be a list or a range", help=f"write [{values!r}] for one value")
         )
     taken = list(itertools.islice(values, MOST_POINTS + 1))
     if not taken:

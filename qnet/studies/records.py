@@ -15,9 +15,7 @@ Row = dict[str, Any]
 def rows_of(outcomes: Sequence[Outcome]) -> list[Row]:
     """The params, the solver, and a column for each metric that some point determines. All rows have the same keys."""
     rows = [_row(outcome) for outcome in outcomes]
-    columns = dict.fromkeys(
-        key for row in rows for key, value in row.items() if value is not None and key != "error"
-    )
+    columns = dict.fromkeys(key for row in rows for key, value in row.items() if value is not None and key != "error")
     return [{key: row.get(key) for key in (*columns, "error")} for row in rows]
 
 
@@ -36,9 +34,7 @@ def frame(rows: list[Row]) -> Any:
 
 def _row(outcome: Outcome) -> Row:
     if isinstance(outcome, Failure):
-        return beside_params(
-            outcome.params, {"solver": outcome.solver, "exact": False, "error": outcome.error}
-        )
+        return beside_params(outcome.params, {"solver": outcome.solver, "exact": False, "error": outcome.error})
     row: Row = {"solver": outcome.solver, "exact": outcome.exact, "error": None}
     widths = dict(_numbers(outcome.intervals)) if outcome.intervals else {}
     for metric, value in _numbers(outcome):

@@ -83,7 +83,7 @@ def solve_point(network: Network, task: Task) -> Outcome:
     try:
         result = solve(task.point.of(network), task.solver, **task.options)
     except Exception as error:
-        return _failure(network, task, error)
+        return failure_of(network, task, error)
     return evolve(result, params=FrozenMap({**task.point.labels, **result.params}))
 
 
@@ -100,17 +100,13 @@ def run_tasks(
             _elsewhere(network, tasks, executor, jobs or 1, outcomes)
     except KeyboardInterrupt:
         interrupted = True
-    return [
-        outcomes.get(index) or _failure(network, task, None) for index, task in enumerate(tasks)
-    ], interrupted
+    return [outcomes.get(index) or failure_of(network, task, None) for index, task in enumerate(tasks)], interrupted
 
 
 def _here(network: Network, tasks: Sequence[Task], jobs: int, outcomes: dict[int, Outcome]) -> None:
     report = monitor.listener()
     # Only compiled work gains from threads. `auto` may well simulate.
-    threaded = [
-        index for index, task in enumerate(tasks) if is_auto(task.solver) or find(task.solver).estimate
-    ]
+    threaded = [index for index, task in enumerate(tasks) if is_auto(task.solver) or find(task.solver).estimate]
     threads = max(1, min(jobs, len(threaded)))
     under_way: dict[int, float] = {}
 
@@ -139,37 +135,31 @@ def _elsewhere(
         for index, task in enumerate(tasks):
             try:
                 pending[
-                    executor.submit(
-                        solve_point, network, task._replace(options={**task.options, "jobs": jobs})
-                    )
+                    executor.submit(solve_point, network, task._replace(options={**task.options, "jobs": jobs}))
                 ] = index
             except concurrent.futures.BrokenExecutor as error:
-                outcomes[index] = _failure(network, task, error)
+                outcomes[index] = failure_of(network, task, error)
         while pending:
             for future in concurrent.futures.wait(pending, 0.2).done:
                 index = pending.pop(future)
                 try:
                     outcomes[index] = future.result()
                 except Exception as error:
-                    outcomes[index] = _failure(network, tasks[index], error)
+                    outcomes[index] = failure_of(network, tasks[index], error)
             monitor.checkpoint("solving", len(outcomes) / len(tasks))
     finally:
         for future in pending:
             future.cancel()
 
 
-def _failure(network: Network, task: Task, error: Exception | None) -> Failure:
+def failure_of(network: Network, task: Task, error: Exception | None) -> Failure:
     params = FrozenMap({**network.params, **task.point.labels})
     head = (network.name, network.unit, params, task.solver)
     if error is None:
         return Failure(*head, "interrupted", QnetError("interrupted before it was solved"))
     if isinstance(error, QnetError):
         status: Any = (
-            "refused"
-            if isinstance(error, NotApplicable)
-            else "invalid"
-            if isinstance(error, ModelError)
-            else "failed"
+            "refused" if isinstance(error, NotApplicable) else "invalid" if isinstance(error, ModelError) else "failed"
         )
         return Failure(*head, status, error.with_traceback(None))
     wrapped = QnetError(f"{task.solver} failed: {type(error).__name__}: {error}")

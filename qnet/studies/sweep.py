@@ -41,9 +41,7 @@ class Sweep(Displayed, Sequence[Outcome]):
     def half_widths(self, metric: str) -> list[float | None]:
         """Its 95% half-width at each point that was simulated."""
         parsed = Metric.parse(self.network, metric)
-        return [
-            parsed.of(outcome.intervals) if isinstance(outcome, Result) else None for outcome in self.results
-        ]
+        return [parsed.of(outcome.intervals) if isinstance(outcome, Result) else None for outcome in self.results]
 
     def to_list(self) -> list[dict[str, Any]]:
         """Each point's `to_dict()`."""

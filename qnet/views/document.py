@@ -82,11 +82,7 @@ def _significant(value: float, digits: int) -> str:
 
 def label(value: object) -> Cell:
     """The value of a param."""
-    return (
-        Figure(f"{value:.12g}")
-        if isinstance(value, int | float) and not isinstance(value, bool)
-        else str(value)
-    )
+    return Figure(f"{value:.12g}") if isinstance(value, int | float) and not isinstance(value, bool) else str(value)
 
 
 def plain(cell: Cell) -> str:

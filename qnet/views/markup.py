@@ -85,13 +85,9 @@ def _latex_cell(cell: Cell) -> str:
 def _latex_block(block: Block) -> str:
     match block:
         case Table(title, columns, rows):
-            long = [
-                any(isinstance(row[i], str) and len(row[i]) > 45 for row in rows) for i in range(len(columns))
-            ]
+            long = [any(isinstance(row[i], str) and len(row[i]) > 45 for row in rows) for i in range(len(columns))]
             prose = f"p{{{0.7 / max(1, sum(long)):.2f}\\linewidth}}"
-            spec = "".join(
-                "r" if block.is_numeric(i) else prose if long[i] else "l" for i in range(len(columns))
-            )
+            spec = "".join("r" if block.is_numeric(i) else prose if long[i] else "l" for i in range(len(columns)))
             head, *body = (" & ".join(map(_latex_cell, row)) + r" \\" for row in (columns, *rows))
             caption = [rf"\noindent {_latex_text(title)}\par\nopagebreak\smallskip"] if title else []
             opening = rf"\noindent{{\small\begin{{tabular}}{{{spec}}}"
@@ -110,9 +106,7 @@ def _latex_block(block: Block) -> str:
         case Heading(text):
             return rf"\subsection*{{{_latex_text(text)}}}"
         case Bullets(items):
-            return "\n".join(
-                [r"\begin{itemize}", *(rf"\item {_latex_text(item)}" for item in items), r"\end{itemize}"]
-            )
+            return "\n".join([r"\begin{itemize}", *(rf"\item {_latex_text(item)}" for item in items), r"\end{itemize}"])
         case Code(text):
             return "\n".join(rf"\noindent\texttt{{{_latex_text(line)}}}\par" for line in text.splitlines())
         case Math(formula):
@@ -122,10 +116,7 @@ def _latex_block(block: Block) -> str:
 
 def hypertext(document: Document) -> str:
     # The classes keep a notebook from looking for formulas between dollar signs.
-    return (
-        "\n".join(['<div class="qnet tex2jax_ignore mathjax_ignore">', *map(_html_block, document), "</div>"])
-        + "\n"
-    )
+    return "\n".join(['<div class="qnet tex2jax_ignore mathjax_ignore">', *map(_html_block, document), "</div>"]) + "\n"
 
 
 def html_text(text: str) -> str:
@@ -136,9 +127,7 @@ def _html_cell(cell: Cell) -> str:
     if isinstance(cell, Figure):
         return f"<strong>{html_text(cell.text)}</strong>" if cell.marked else html_text(cell.text)
     return (
-        f'<span class="math">{formulas.hypertext(cell.formula)}</span>'
-        if isinstance(cell, Math)
-        else html_text(cell)
+        f'<span class="math">{formulas.hypertext(cell.formula)}</span>' if isinstance(cell, Math) else html_text(cell)
     )
 
 
@@ -158,11 +147,7 @@ def _html_block(block: Block) -> str:
                 + "</tr>"
                 for tag, row in [("th", columns), *(("td", row) for row in rows)]
             )
-            caption = (
-                f'<caption style="text-align:left;caption-side:top">{html_text(title)}</caption>'
-                if title
-                else ""
-            )
+            caption = f'<caption style="text-align:left;caption-side:top">{html_text(title)}</caption>' if title else ""
             return f'<div style="overflow-x:auto"><table>{caption}<thead>{head}</thead><tbody>{"".join(body)}</tbody></table></div>'
         case Heading(text):
             return f"<h3>{html_text(text)}</h3>"

@@ -29,9 +29,7 @@ def fleet_document(study: FleetStudy) -> Document:
         ("match", "match_factor", 1, 2, False),
         ("bunching %", "bunching_loss", 100, 1, False),
         (f"last truck {'t' if tonnes else 'loads'}/h", "last_truck_gain", 1, 0 if tonnes else 2, False),
-        ("cost/t", "cost_per_tonne", 1, None, True)
-        if tonnes
-        else ("cost/load", "cost_per_load", 1, None, True),
+        ("cost/t", "cost_per_tonne", 1, None, True) if tonnes else ("cost/load", "cost_per_load", 1, None, True),
     ]
     columns = [column for column in columns if any(getattr(row, column[1]) is not None for row in rows)]
     body = [
@@ -47,9 +45,7 @@ def fleet_document(study: FleetStudy) -> Document:
         if row.solver
     )
     document: Document = [
-        Paragraph(
-            f"Fleets for {network.name}, loading at {listing(study.loaders)}, by {listing(ways) or 'no solver'}"
-        ),
+        Paragraph(f"Fleets for {network.name}, loading at {listing(study.loaders)}, by {listing(ways) or 'no solver'}"),
         Table(title, [*classes, *(column[0] for column in columns)], body, len(classes)),
     ]
     document += [Paragraph(recommendation(study))] if study.best else []
@@ -68,9 +64,7 @@ def recommendation(study: FleetStudy) -> str:
             else f"the cheapest a {'tonne' if best.tonnes_per_hour else 'load'}"
         )
     amounts = (("t/h", best.tonnes_per_hour), ("a tonne", best.cost_per_tonne))
-    figures = " at ".join(
-        f"{figure(value, digits=4).text} {unit}" for unit, value in amounts if value is not None
-    )
+    figures = " at ".join(f"{figure(value, digits=4).text} {unit}" for unit, value in amounts if value is not None)
     return f"Best: {describe(best.fleet)}, {why}{f' ({figures})' if figures else ''}."
 
 

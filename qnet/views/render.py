@@ -78,13 +78,7 @@ def document_of(thing: Any) -> Document:
 def data_of(thing: Any) -> Any:
     if isinstance(thing, list):
         return [data_of(item) for item in thing]
-    return (
-        thing.data
-        if isinstance(thing, Page)
-        else thing.to_list()
-        if isinstance(thing, Sweep)
-        else thing.to_dict()
-    )
+    return thing.data if isinstance(thing, Page) else thing.to_list() if isinstance(thing, Sweep) else thing.to_dict()
 
 
 def rows_of(thing: Any) -> list[records.Row]:

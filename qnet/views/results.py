@@ -90,9 +90,7 @@ def sweep_document(study: Sweep) -> Document:
     network = study.network
     answered = [outcome for outcome in study if isinstance(outcome, Result)]
     ways = list(dict.fromkeys(f"{result.solver}: {standing(result)}" for result in answered))
-    document: Document = [
-        Paragraph(f"{network.name} by {'; '.join(ways) or study[0].solver}{units(network.unit)}")
-    ]
+    document: Document = [Paragraph(f"{network.name} by {'; '.join(ways) or study[0].solver}{units(network.unit)}")]
     keys = [*study.points[0], *(["solver"] if ways[1:] else [])]
     heads = [
         [*map(label, point.values()), outcome.solver][: len(keys)]
@@ -111,18 +109,14 @@ def sweep_document(study: Sweep) -> Document:
     else:
         parts = [("class", "classes", c.name, _CLASS_MEASURES) for c in network.classes]
         parts += [
-            (node._kind, "stations", node.name, _STATION_MEASURES)
-            for node in network.nodes
-            if node._kind == "queue"
+            (node._kind, "stations", node.name, _STATION_MEASURES) for node in network.nodes if node._kind == "queue"
         ]
         shown = parts[: len(network.classes) + _MOST_STATIONS_IN_A_SWEEP]
         for kind, group, name, measures in shown:
             lines = [(head, *_part(outcome, group, name)) for head, outcome in zip(heads, study, strict=True)]
             document += _table(f"{kind} {name}", keys, lines, measures)
         if len(shown) < len(parts):
-            document.append(
-                Paragraph(f"{len(parts) - len(shown)} more queues are in the JSON and CSV formats.")
-            )
+            document.append(Paragraph(f"{len(parts) - len(shown)} more queues are in the JSON and CSV formats."))
     notes = list(_sweep_notes(study))
     return document + ([Bullets(notes)] if notes else [])
 
@@ -133,23 +127,15 @@ def comparison_document(comparison: Comparison) -> Document:
     corner = ", ".join(names) or "solver"
     columns = [
         corner,
-        *(
-            ", ".join(plain(label(value)) for value in point.values()) or "value"
-            for point in comparison.points
-        ),
+        *(", ".join(plain(label(value)) for value in point.values()) or "value" for point in comparison.points),
     ]
     unit = Metric.parse(network, comparison.metric).unit(network.unit)
     subject = f"{comparison.metric}{f' ({unit})' if unit else ''}"
-    values = [
-        [name, *(Figure(fixed(value, decimals)) for value in row)] for name, row in comparison.values.items()
-    ]
+    values = [[name, *(Figure(fixed(value, decimals)) for value in row)] for name, row in comparison.values.items()]
     errors = [
         [
             name,
-            *(
-                Figure(fixed(error, decimals), name in best)
-                for error, best in zip(row, comparison.best, strict=True)
-            ),
+            *(Figure(fixed(error, decimals), name in best) for error, best in zip(row, comparison.best, strict=True)),
         ]
         for name, row in comparison.errors.items()
     ]
@@ -157,18 +143,11 @@ def comparison_document(comparison: Comparison) -> Document:
     document: Document = [Table(f"{subject} in {network.name}", columns, values)] if values else []
     if errors and references:
         against = listing((name if name == "sim" else f"{name} (exact)" for name in references), last="or")
-        errors = [["reference", *(name or "-" for name in comparison.references)]] * (
-            len(references) > 1
-        ) + errors
-        document.append(
-            Table(f"Absolute error against {against}, with the best approximation marked", columns, errors)
-        )
+        errors = [["reference", *(name or "-" for name in comparison.references)]] * (len(references) > 1) + errors
+        document.append(Table(f"Absolute error against {against}, with the best approximation marked", columns, errors))
     notes = list(comparison.notes)
     if widths := [
-        w
-        for name in comparison.values
-        for w in comparison.sweeps[name].half_widths(comparison.metric)
-        if w is not None
+        w for name in comparison.values for w in comparison.sweeps[name].half_widths(comparison.metric) if w is not None
     ]:
         notes.insert(0, f"the 95% half-widths of sim are at most {max(widths):.2g}")
     if not references:
@@ -223,8 +202,6 @@ def _sweep_notes(study: Sweep) -> Iterator[str]:
         for note in outcome.notes if isinstance(outcome, Result) else [outcome.error]:
             groups.setdefault(re.sub(r"[\d.,e+-]*\d", "#", note), (note, []))[1].append(settings(point))
     for note, where in groups.values():
-        everywhere = len(where) == len(study) and all(
-            isinstance(o, Result) and note in o.notes for o in study
-        )
+        everywhere = len(where) == len(study) and all(isinstance(o, Result) and note in o.notes for o in study)
         others = f" (and likewise at {len(where) - 1} more)" if where[1:] else ""
         yield note if everywhere else f"{where[0]}: {note}{others}"

@@ -39,9 +39,7 @@ def _lines(block: Block, width: int) -> Iterator[str]:
 
 def _wrap(text: str, width: int, first: str = "", rest: str = "") -> list[str]:
     options = {"break_long_words": False, "break_on_hyphens": False}
-    return textwrap.wrap(printable(text), width, initial_indent=first, subsequent_indent=rest, **options) or [
-        first
-    ]  # type: ignore[arg-type]
+    return textwrap.wrap(printable(text), width, initial_indent=first, subsequent_indent=rest, **options) or [first]  # type: ignore[arg-type]
 
 
 def _table(table: Table, width: int) -> Iterator[str]:

@@ -24,10 +24,7 @@ _DIGITS = 7
 
 def verdicts_document(verdicts: Iterable[Verdict]) -> Document:
     ordered = sorted(verdicts, key=lambda verdict: _ORDER.index(verdict._standing))
-    rows = [
-        [verdict.solver, verdict._standing, "; ".join(map(_with_line, verdict.reasons))]
-        for verdict in ordered
-    ]
+    rows = [[verdict.solver, verdict._standing, "; ".join(map(_with_line, verdict.reasons))] for verdict in ordered]
     return [Table("", ["solver", "verdict", "why"], rows)]
 
 
@@ -40,9 +37,7 @@ def check_page(network: Network, **options: Any) -> tuple[Document, dict[str, An
         counted(len(network.classes), "class", "classes"),
         counted(len(network.nodes), "station", "stations"),
     ]
-    summary = f"{network.name} is valid, with {listing(parts)}." + (
-        f" auto would use {auto}." if auto else ""
-    )
+    summary = f"{network.name} is valid, with {listing(parts)}." + (f" auto would use {auto}." if auto else "")
     data = {"format": FORMAT, "network": network.name, "unit": network.unit, "params": dict(network.params)}
     return [Paragraph(summary), *verdicts_document(verdicts.values())], data | {
         "auto": auto,
@@ -74,6 +69,11 @@ def solver_document(entry: Solver) -> Document:
 
 
 def explanation_document(explanation: Explanation) -> Document:
+    result = explanation.result
+    return working_document(explanation) + ([Heading("Result"), *result_document(result)] if result else [])
+
+
+def working_document(explanation: Explanation) -> Document:
     entry = find(explanation.solver)
     rows = [
         [state, " ".join([statement, *(f"Here: {_with_line(r)}." for r in reasons)])]
@@ -92,7 +92,7 @@ def explanation_document(explanation: Explanation) -> Document:
             Heading(f"Working{f', with times in {unit}' if unit else ''}"),
             *_working(explanation._steps),
         ]
-    return [*document, Heading("Result"), *result_document(explanation.result)]
+    return document
 
 
 def _working(steps: Sequence[Step]) -> Iterator[Block]:

@@ -133,27 +133,21 @@ class _Assembly:
                 continue
             if (first := firsts.setdefault(name.text, declaration)) is not declaration:
                 help = "remove one, or give it another name"
-                self.problems += mistake(
-                    name, f"{name.text} is declared twice", help, first_at(first.name)
-                ).problems
+                self.problems += mistake(name, f"{name.text} is declared twice", help, first_at(first.name)).problems
         return list(firsts.values())
 
     def _scope(self, header: Block | None) -> Scope:
         unit = None
         if header:
             # Params need the unit, and hours_per_year may need params.
-            entries = [
-                entry for entry in header.entries if entry.key and entry.key.text.lower() != "hours_per_year"
-            ]
+            entries = [entry for entry in header.entries if entry.key and entry.key.text.lower() != "hours_per_year"]
             fields = Fields(entries, block_keys("network"), Scope({}, None), "")
             # Any unit will do for finding further mistakes, once the real one is reported wrong.
             unit = fields.values.get("unit", "s" if header.broken or not fields.whole else None)
         params = self._unique(d for d in self.declarations if isinstance(d, Param))
         for param in params:
             if param.name.text.lower() == "rest":
-                self.problems += mistake(
-                    param.name, "rest is built in, and cannot name a param", "rename it"
-                ).problems
+                self.problems += mistake(param.name, "rest is built in, and cannot name a param", "rename it").problems
         scope = Scope({param.name.text: param for param in params}, unit)
         self.problems += scope.problems
         return scope

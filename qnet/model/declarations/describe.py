@@ -21,7 +21,7 @@ from qnet.model.declarations.syntax import (
 )
 from qnet.model.distributions import Distribution
 from qnet.model.network import DEFAULT_NAME, Network, whatever_the_population
-from qnet.model.routes import forks
+from qnet.model.routes import Route, forks
 from qnet.model.values import brief, given
 
 
@@ -53,9 +53,7 @@ def syntax_of(value: Any) -> Syntax:
     if isinstance(value, str):
         return Name(value)
     if isinstance(value, Distribution):
-        entries = (
-            Entry(None if k == value._positional else Name(k), syntax_of(v)) for k, v in given(value).items()
-        )
+        entries = (Entry(None if k == value._positional else Name(k), syntax_of(v)) for k, v in given(value).items())
         return Call(Name(value._keyword), tuple(entries))
     if isinstance(value, Iterable) and not isinstance(value, Mapping):
         return Items(tuple(syntax_of(item) for item in value))
@@ -64,20 +62,18 @@ def syntax_of(value: Any) -> Syntax:
 
 @whatever_the_population
 def _fixed_parts(network: Network) -> tuple[Declaration, ...]:
-    return (*(_block(node._kind, node.name, node) for node in network.nodes), *_route_lines(network))
+    return (*(_block(node._kind, node.name, node) for node in network.nodes), *route_lines(network.routes))
 
 
 def _block(kind: str, name: str, part: object) -> Block:
-    entries = (
-        entry for key, value in given(part).items() if key != "name" for entry in entries_for(key, value)
-    )
+    entries = (entry for key, value in given(part).items() if key != "name" for entry in entries_for(key, value))
     return Block(kind, Name(name), tuple(entries))
 
 
-def _route_lines(network: Network) -> Iterator[RouteLine]:
+def route_lines(all_routes: Iterable[Route]) -> Iterator[RouteLine]:
     """One line for each run of routes in which one begins where the last one ended."""
     lines: list[tuple[str | None, list[Name | Branch | Call]]] = []
-    for (job_class, origin), numbered in forks(network.routes).items():
+    for (job_class, origin), numbered in forks(all_routes).items():
         routes = [route for _, route in numbered]
         step: Name | Branch | Call
         if rule := routes[0].dispatch:

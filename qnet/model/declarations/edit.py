@@ -68,11 +68,7 @@ class _Editor:
             assert isinstance(old.value, Name)
             self.change(old.value.text, value)
             return
-        new = (
-            []
-            if value is None
-            else list(entries_for(key, value if job_class is None else {job_class: value}))
-        )
+        new = [] if value is None else list(entries_for(key, value if job_class is None else {job_class: value}))
         replaced = [e for e in block.entries if e is old or (isinstance(value, Mapping) and _key(e) == key)]
         self.declarations[index] = evolve(block, entries=_spliced(block.entries, replaced, new))
 
@@ -97,9 +93,7 @@ class _Editor:
         match = _KEY.fullmatch(rest)
         if not match or match[1].lower() not in keys:
             word = match[1] if match else rest
-            raise _unknown(
-                path, f"{block.kind} {block.name.text} has no key {word}", suggest(word, keys, "keys")
-            )
+            raise _unknown(path, f"{block.kind} {block.name.text} has no key {word}", suggest(word, keys, "keys"))
         key, job_class, argument = match[1].lower(), match[2], match[3] and match[3].lower()
         kind = keys[key].kind
         if job_class and not isinstance(kind, PerClass):
@@ -121,11 +115,7 @@ class _Editor:
         if "." in path:
             owner = path.partition(".")[0]
             return _unknown(path, f"no class or station is named {owner}", suggest(owner, owners, "names"))
-        paths = [
-            f"{d.name.text}.population"
-            for d in self.declarations
-            if isinstance(d, Block) and d.kind == "class"
-        ]
+        paths = [f"{d.name.text}.population" for d in self.declarations if isinstance(d, Block) and d.kind == "class"]
         near = closest(path, self.params) or closest(f"{path}.population", paths)
         help = (
             f"did you mean {near}?"
@@ -152,23 +142,17 @@ def _spliced(entries: Sequence[Entry], old: Sequence[Entry], new: Sequence[Entry
     if not old:
         return (*entries, *new)
     at, span = entries.index(old[0]), old[0].span
-    placed = [
-        evolve(entry, span=span, value=evolve(entry.value, span=entry.value.span or span)) for entry in new
-    ]
+    placed = [evolve(entry, span=span, value=evolve(entry.value, span=entry.value.span or span)) for entry in new]
     return (*entries[:at], *placed, *(entry for entry in entries[at:] if entry not in old))
 
 
 def _with_argument(entry: Entry | None, argument: str, value: Any, path: str) -> Call:
     call = entry.value if entry else None
     if not isinstance(call, Call) or call.name.text.lower() not in FAMILIES:
-        raise _unknown(
-            path, "there is no such distribution to change", f"set {path.rpartition('.')[0]} as a whole"
-        )
+        raise _unknown(path, "there is no such distribution to change", f"set {path.rpartition('.')[0]} as a whole")
     family = FAMILIES[call.name.text.lower()]
     if argument not in keys_of(family):
-        raise _unknown(
-            path, f"{family._keyword} has no {argument}", suggest(argument, keys_of(family), "arguments")
-        )
+        raise _unknown(path, f"{family._keyword} has no {argument}", suggest(argument, keys_of(family), "arguments"))
     entries = named_arguments(call, family)
     old = [entry for entry in entries if _key(entry) in (argument, _ALTERNATIVES.get(argument))]
     new = Entry(None if argument == family._positional else Name(argument), syntax_of(value))
@@ -181,9 +165,7 @@ def _params_outside_classes(network: Network) -> set[str]:
     return {name for declaration in others for name in names_in(declaration)}
 
 
-def _repopulated(
-    network: Network, before: Sequence[Declaration], after: tuple[Declaration, ...]
-) -> Network | None:
+def _repopulated(network: Network, before: Sequence[Declaration], after: tuple[Declaration, ...]) -> Network | None:
     """The new network without a new validation, if only populations change."""
     if len(before) != len(after):
         return None
@@ -209,7 +191,5 @@ def _repopulated(
         return None
     copy = network._with_classes(classes)
     if network._origin:
-        object.__setattr__(
-            copy, "_origin", evolve(network._origin, declarations=after, params=scope.numbers())
-        )
+        object.__setattr__(copy, "_origin", evolve(network._origin, declarations=after, params=scope.numbers()))
     return copy

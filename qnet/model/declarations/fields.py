@@ -61,9 +61,7 @@ class Fields:
         if name not in self._keys:
             raise mistake(entry.key, f"{self._title} has no key {entry.key.text}", self._key_help(name))
         if (first := self._seen.setdefault((name, job_class), entry)) is not entry:
-            raise mistake(
-                entry.key, f"{self._title}: {name} is given twice", "keep one of them", first_at(first)
-            )
+            raise mistake(entry.key, f"{self._title}: {name} is given twice", "keep one of them", first_at(first))
         kind = self._keys[name].kind
         if isinstance(kind, PerClass):
             by_class = self.values.setdefault(name, {})
@@ -93,15 +91,11 @@ class Fields:
             return self._scope.number(syntax, kind if isinstance(kind, Real) else Real(), key)
         if isinstance(kind, Reals):
             if not isinstance(syntax, Items):
-                raise mistake(
-                    syntax, f"{key} must be a list", "put the numbers in square brackets, as in [1, 1.8]"
-                )
+                raise mistake(syntax, f"{key} must be a list", "put the numbers in square brackets, as in [1, 1.8]")
             return [self._scope.number(item, kind.each, f"each value of {key}") for item in syntax.items]
         if not isinstance(syntax, Name):
             words = getattr(kind, "words", ("yes", "no") if key == "overtaking" else ())
-            raise mistake(
-                syntax, f"{key} must be a word", suggest("", words, "choices") if words else "give a name"
-            )
+            raise mistake(syntax, f"{key} must be a word", suggest("", words, "choices") if words else "give a name")
         return syntax.text
 
     def _key_help(self, name: str) -> str:
@@ -140,9 +134,7 @@ def named_arguments(call: Call, family: type[Distribution]) -> tuple[Entry, ...]
     for entry in entries:
         if entry.key is None and family is Exponential:
             value = _as_written(entry.value)
-            raise mistake(
-                entry, f"is {value} the mean or the rate?", f"write exp(mean={value}) or exp(rate={value})"
-            )
+            raise mistake(entry, f"is {value} the mean or the rate?", f"write exp(mean={value}) or exp(rate={value})")
         if entry.key is None:
             raise mistake(
                 entry, f"this argument of {family._keyword} needs its name", f"for example, {family._example}"

@@ -111,9 +111,7 @@ class Scope:
                     result = self._apply(result, operator, operand)
                 return result
             case Call(name):
-                raise mistake(
-                    syntax, f"expected a number, not {name.text}(...)", "formulas have + - * / and brackets"
-                )
+                raise mistake(syntax, f"expected a number, not {name.text}(...)", "formulas have + - * / and brackets")
         raise mistake(syntax, "expected one number, not a list", "remove the square brackets")
 
     def _apply(self, left: Quantity, operator: str, operand: Syntax) -> Quantity:
@@ -126,12 +124,8 @@ class Scope:
                 raise mistake(operand, "division by zero", "this value must not be 0")
             return Quantity(left.value / right.value, left.power - right.power)
         if left.power and right.power and left.power != right.power:
-            raise mistake(
-                operand, "these units cannot be added", "add durations to durations, and rates to rates"
-            )
-        return Quantity(
-            left.value + (right.value if operator == "+" else -right.value), left.power or right.power
-        )
+            raise mistake(operand, "these units cannot be added", "add durations to durations, and rates to rates")
+        return Quantity(left.value + (right.value if operator == "+" else -right.value), left.power or right.power)
 
     def _per_unit(self, divisor: Syntax) -> Quantity | None:
         """The `h` of `20/h`."""
@@ -152,9 +146,7 @@ class Scope:
         word = unit.text.lower()
         if word not in SECONDS:
             if unit.text in self.values:
-                raise mistake(
-                    unit, f"an operator is missing before {unit.text}", f"to multiply, write * {unit.text}"
-                )
+                raise mistake(unit, f"an operator is missing before {unit.text}", f"to multiply, write * {unit.text}")
             raise mistake(unit, f"{unit.text} is not a unit of time", unit_help(word))
         if self.unit is None:
             raise mistake(
@@ -172,9 +164,7 @@ class Scope:
                 raise already_reported()
             return value
         if name.text.lower() in ("inf", "infinity", "nan"):
-            raise mistake(
-                name, f"{name.text} is not a finite number", "for servers without limit, use a delay"
-            )
+            raise mistake(name, f"{name.text} is not a finite number", "for servers without limit, use a delay")
         self._suggestions_left -= 1
         near = closest(name.text, self.values) if self._suggestions_left >= 0 else None
         help = f"did you mean {near}?" if near else f"declare it, as in param {name.text} = 1"
@@ -185,9 +175,7 @@ class Scope:
     def _in_working_order(self, params: Mapping[str, Param]) -> list[Param]:
         needs: nx.DiGraph[str] = nx.DiGraph()
         needs.add_nodes_from(params)
-        needs.add_edges_from(
-            (used, name) for name, p in params.items() for used in names_in(p) if used in params
-        )
+        needs.add_edges_from((used, name) for name, p in params.items() for used in names_in(p) if used in params)
         position = {name: index for index, name in enumerate(params)}
         for part in list(nx.strongly_connected_components(needs)):
             first = min(part, key=position.__getitem__)

@@ -25,9 +25,7 @@ def routes_of(line: RouteLine, scope: Scope, stations: Container[str]) -> Iterat
         return name.text.lower() if built_in else name.text
 
     if not isinstance(line.steps[0], Name):
-        raise mistake(
-            line.steps[0], "a route starts at one station", "name the station that the jobs leave first"
-        )
+        raise mistake(line.steps[0], "a route starts at one station", "name the station that the jobs leave first")
     job_class = line.job_class.text if line.job_class else None
     origins = [line.steps[0]]
     for position, step in enumerate(line.steps[1:]):
@@ -40,13 +38,9 @@ def routes_of(line: RouteLine, scope: Scope, stations: Container[str]) -> Iterat
             if line.job_class:
                 spans["job_class",] = line.job_class.span
             try:
-                route = Route(
-                    station(origin), station(target), probability, job_class=job_class, dispatch=dispatch
-                )
+                route = Route(station(origin), station(target), probability, job_class=job_class, dispatch=dispatch)
             except ModelError as error:
-                raise ModelError(
-                    *(evolve(p, span=spans.get(p.place, step.span)) for p in error.problems)
-                ) from None
+                raise ModelError(*(evolve(p, span=spans.get(p.place, step.span)) for p in error.problems)) from None
             yield route, spans
         origins = [target for target, _ in targets]
 
@@ -69,11 +63,7 @@ def _targets(step: Name | Branch | Call, scope: Scope) -> tuple[list[tuple[Name,
 
 
 def _chances(branch: Branch, scope: Scope) -> list[tuple[Name, float]]:
-    rests = [
-        entry
-        for entry in branch.entries
-        if isinstance(entry.value, Name) and entry.value.text.lower() == "rest"
-    ]
+    rests = [entry for entry in branch.entries if isinstance(entry.value, Name) and entry.value.text.lower() == "rest"]
     if len(rests) > 1:
         raise mistake(rests[1].value, "only one target can take the rest", "give this one a probability")
     chances: dict[Entry, float] = {}

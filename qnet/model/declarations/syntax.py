@@ -91,6 +91,8 @@ class Param(Syntax):
     name: Name
     # None if it could not be read.
     value: Syntax | None
+    # Written above it.
+    comment: str = ""
 
 
 @frozen(eq=False)

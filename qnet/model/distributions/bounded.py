@@ -80,9 +80,7 @@ class Triangular(Distribution):
 
     @property
     def cv(self) -> float:
-        return (
-            math.hypot(self.mode - self.min, self.max - self.mode, self.max - self.min) / 6 / (self.mean or 1)
-        )
+        return math.hypot(self.mode - self.min, self.max - self.mode, self.max - self.min) / 6 / (self.mean or 1)
 
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.triangular(self.min, self.mode, self.max, size)

@@ -30,7 +30,7 @@ class Normal(ByMoments):
     def _truncation(self) -> tuple[float, float]:
         """(cut, scale): the time is scale * (Z - cut), for a standard normal Z above cut."""
         cut = _cut_for(self.cv)
-        return cut, self.mean / _excess(cut)[0]
+        return cut, self.mean / excess_over(cut)[0]
 
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:
         from scipy.special import log_ndtr, ndtri_exp
@@ -48,7 +48,7 @@ class Normal(ByMoments):
         return scale * (z - cut), normalised(weights * np.exp(-z * z / 2))
 
 
-def _excess(cut: float) -> tuple[float, float]:
+def excess_over(cut: float) -> tuple[float, float]:
     """Mean and cv of Z - cut, given Z > cut."""
     if cut < 3:
         hazard = math.exp(-cut * cut / 2) * math.sqrt(2 / math.pi) / math.erfc(cut / math.sqrt(2))
@@ -64,4 +64,4 @@ def _excess(cut: float) -> tuple[float, float]:
 
 @functools.lru_cache(maxsize=1024)
 def _cut_for(cv: float) -> float:
-    return bisect(lambda cut: _excess(cut)[1] - cv, -1 / cv - 1, 2 / math.sqrt(1 - cv))
+    return bisect(lambda cut: excess_over(cut)[1] - cv, -1 / cv - 1, 2 / math.sqrt(1 - cv))

@@ -64,9 +64,7 @@ def _iterate(lengths: QueueLengths, max_iterations: int) -> Occupancy:
     throughput = highest = highest if at_queue else jobs / demand
     trace = None
     if steps := working():
-        steps.say(
-            f"The bottleneck b is {layout.names[bottleneck]}. With g the sum of all f, and h the inverse of f_b,"
-        )
+        steps.say(f"The bottleneck b is {layout.names[bottleneck]}. With g the sum of all f, and h the inverse of f_b,")
         steps.formulas("X_b = f_b(λ)·K/g(λ)", "λ' = h(X_b)/D_b" if at_queue else "λ' = X_b/D_b")
         trace = steps.trace("Iterations", "step", "λ", "g(λ)", "X_b", "next λ")
     for step in range(1, max_iterations + 1):
@@ -80,7 +78,5 @@ def _iterate(lengths: QueueLengths, max_iterations: int) -> Occupancy:
         if following == throughput:
             return lengths.occupancy(throughput)
         throughput = following
-    note = (
-        f"the iteration did not converge in {max_iterations} steps, so its fixed point was found by bisection"
-    )
+    note = f"the iteration did not converge in {max_iterations} steps, so its fixed point was found by bisection"
     return lengths.occupancy(bisect(lambda rate: lengths.total(rate) - jobs, 0, highest), (note,))

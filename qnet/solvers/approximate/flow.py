@@ -33,9 +33,7 @@ from qnet.solvers.working import working
 )
 def solve_flow(network: Network, *, breakdowns: str = "inflate") -> Result:
     """The deterministic flow: an upper bound on the throughput."""
-    return allowing_for_breakdowns(
-        network, breakdowns, lambda layout: _occupancy(layout, population(network))
-    )
+    return allowing_for_breakdowns(network, breakdowns, lambda layout: _occupancy(layout, population(network)))
 
 
 def _occupancy(layout: Layout, jobs: int) -> Occupancy:

@@ -44,9 +44,7 @@ def _occupancy(network: Network, layout: Layout) -> Occupancy:
     jobs, residual = population(network), residual_factor(layout)
     record_demands(layout, a=residual)
     if steps := working():
-        steps.say(
-            "With k jobs in the network, W is a station's time a visit and X its mean number of jobs. At a queue"
-        )
+        steps.say("With k jobs in the network, W is a station's time a visit and X its mean number of jobs. At a queue")
         steps.formulas("a_j = (1 + cv_j²)/2", "W_j(k) = S_j·(a_j + X_j(k - 1))")
     throughput, waiting = one_class(network, layout, residual, jobs)
     notes = []

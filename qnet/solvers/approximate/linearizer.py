@@ -41,14 +41,10 @@ def _cost(network: Network) -> Cost:
     cost=_cost,
     citation="Chandy and Neuse (1982)",
 )
-def solve_linearizer(
-    network: Network, *, breakdowns: str = "inflate", max_iterations: int = 20_000
-) -> Result:
+def solve_linearizer(network: Network, *, breakdowns: str = "inflate", max_iterations: int = 20_000) -> Result:
     """Approximate MVA for many classes; slower than schweitzer, and several times closer."""
     population = populations(network).astype(float)
-    return allowing_for_breakdowns(
-        network, breakdowns, lambda layout: _occupancy(layout, population, max_iterations)
-    )
+    return allowing_for_breakdowns(network, breakdowns, lambda layout: _occupancy(layout, population, max_iterations))
 
 
 def _occupancy(layout: Layout, population: Floats, max_iterations: int) -> Occupancy:
@@ -69,9 +65,7 @@ def _occupancy(layout: Layout, population: Floats, max_iterations: int) -> Occup
         for removed in np.flatnonzero(population):
             fewer = population - (np.arange(len(population)) == removed)
             less = fixed_point(layout, fewer, correction(fewer), shares * fewer[owner], max_iterations)
-            following[removed] = np.where(
-                fewer[owner] > 0, less.jobs / np.maximum(fewer[owner], 1) - shares, 0
-            )
+            following[removed] = np.where(fewer[owner] > 0, less.jobs / np.maximum(fewer[owner], 1) - shares, 0)
         shift = following
         full = fixed_point(layout, population, correction(population), full.jobs, max_iterations)
         if trace:

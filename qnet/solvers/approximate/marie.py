@@ -69,9 +69,7 @@ def _cost(network: Network) -> Cost:
     "marie",
     handles={*ANY_ROUTING, *INSENSITIVE, Feature.SERVERS, Feature.BREAKDOWNS},
     assumes=[
-        heuristic(
-            "studies each queue alone, with two service moments and arrivals that depend on its length only"
-        ),
+        heuristic("studies each queue alone, with two service moments and arrivals that depend on its length only"),
         breakdowns_fit,
     ],
     cost=_cost,
@@ -79,18 +77,14 @@ def _cost(network: Network) -> Cost:
 )
 def solve_marie(network: Network, *, breakdowns: str = "inflate", max_iterations: int = 200) -> Result:
     """Marie's method for one closed class with general service and several servers."""
-    return allowing_for_breakdowns(
-        network, breakdowns, lambda layout: _occupancy(network, layout, max_iterations)
-    )
+    return allowing_for_breakdowns(network, breakdowns, lambda layout: _occupancy(network, layout, max_iterations))
 
 
 def _occupancy(network: Network, layout: Layout, max_iterations: int) -> Occupancy:
     jobs, unit = population(network), layout.demand.max()
     demand = layout.demand / unit
     stations = {
-        stop: Station(demand[[stop]], speeds_of(queue, jobs))
-        for queue, (stop,) in layout.queues
-        if demand[stop] > 0
+        stop: Station(demand[[stop]], speeds_of(queue, jobs)) for queue, (stop,) in layout.queues if demand[stop] > 0
     }
     alone = {stop: PhaseQueue(layout.scv[stop], int(layout.servers[stop])) for stop in _general(layout, jobs)}
     lattice = Lattice(
@@ -130,9 +124,7 @@ def _occupancy(network: Network, layout: Layout, max_iterations: int) -> Occupan
     notes = (
         []
         if change <= _TOLERANCE
-        else [
-            f"warning: the iteration did not converge in {max_iterations} steps; rates still moved by {change:.1g}"
-        ]
+        else [f"warning: the iteration did not converge in {max_iterations} steps; rates still moved by {change:.1g}"]
     )
     return by_flow_laws(layout, min(throughput, ceiling(layout)[0]), waiting, notes)
 

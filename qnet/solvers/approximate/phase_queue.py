@@ -48,17 +48,13 @@ class PhaseQueue:
         levels = [
             {
                 state: index
-                for index, state in enumerate(
-                    itertools.combinations_with_replacement(range(len(rates)), busy)
-                )
+                for index, state in enumerate(itertools.combinations_with_replacement(range(len(rates)), busy))
             }
             for busy in range(servers + 1)
         ]
         # By busy servers: rates of moving on a phase, rates of finishing, and where a new service puts the state.
         self.moves = [np.zeros((len(level), len(level))) for level in levels]
-        self.ends = [
-            np.zeros((len(level), len(levels[max(busy - 1, 0)]))) for busy, level in enumerate(levels)
-        ]
+        self.ends = [np.zeros((len(level), len(levels[max(busy - 1, 0)]))) for busy, level in enumerate(levels)]
         self.starts = [np.zeros((len(level), len(above))) for level, above in itertools.pairwise(levels)]
         for busy, level in enumerate(levels):
             for state, index in level.items():
@@ -69,9 +65,7 @@ class PhaseQueue:
                     others = state[:at] + state[at + 1 :]
                     self.ends[busy][index, levels[busy - 1][others]] += rate * (1 - proceed[phase])
                     if proceed[phase]:
-                        self.moves[busy][index, level[tuple(sorted((*others, phase + 1)))]] += (
-                            rate * proceed[phase]
-                        )
+                        self.moves[busy][index, level[tuple(sorted((*others, phase + 1)))]] += rate * proceed[phase]
         self.handovers = self.ends[-1] @ self.starts[-1]
 
     def speeds(self, arrivals: Floats) -> Floats:

@@ -40,9 +40,7 @@ def poisson_fed(network: Network) -> Iterator[Problem]:
     """Each queue is M/G/1 or M/M/c, fed straight from Poisson sources."""
     layout = layout_of(network)
     inside, outside = _streams(network)
-    fed_otherwise = {target for _, target in inside} | {
-        target for target, _, scv, poisson in outside if not poisson
-    }
+    fed_otherwise = {target for _, target in inside} | {target for target, _, scv, poisson in outside if not poisson}
     names = []
     for queue, stops in layout.queues:
         memoryless = (
@@ -58,9 +56,7 @@ def poisson_fed(network: Network) -> Iterator[Problem]:
             (names[0],),
         )
     if regular := list(
-        dict.fromkeys(
-            q.name for q, _ in breakable(network).values() if q.uptime and not q.uptime._exponential
-        )
+        dict.fromkeys(q.name for q, _ in breakable(network).values() if q.uptime and not q.uptime._exponential)
     ):
         yield Caveat(f"treats the uptime of {listing(regular)} as exponential", (regular[0], "uptime"))
 
@@ -95,9 +91,7 @@ def solve_qna(network: Network) -> Result:
     arrival_scv = _arrival_scv(network, layout, rate * leaving, load, scv)
     wait = mean * waiting_in_services(load, layout.station_servers, arrival_scv, scv)
     if steps := working():
-        steps.say(
-            "Departures, a split with chance p, and a merge with weight w change the scv of a stream to"
-        )
+        steps.say("Departures, a split with chance p, and a merge with weight w change the scv of a stream to")
         steps.formulas(
             "c_d² = 1 + (1 - ρ²)·(c_a² - 1) + ρ²·(max(c_s², 0.2) - 1)/√(m)",
             "p·c_d² + 1 - p",
@@ -134,9 +128,7 @@ def waiting_in_services(load: Floats, servers: Floats, arrival_scv: Floats, serv
         (arrival_scv + service_scv)[busy],
     )
     smoothing = np.exp(-2 * (1 - load) * np.maximum(0, 1 - arrival_scv) ** 2 / (3 * load * both))
-    wait[busy] = (
-        np.where(servers == 1, smoothing, 1) * both / 2 * erlang_c(servers, load) / (servers * (1 - load))
-    )
+    wait[busy] = np.where(servers == 1, smoothing, 1) * both / 2 * erlang_c(servers, load) / (servers * (1 - load))
     return wait
 
 

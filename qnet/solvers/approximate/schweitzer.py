@@ -38,9 +38,7 @@ TOLERANCE = 1e-11
 def single_servers(network: Network) -> Iterator[Problem]:
     """Every queue has one server."""
     if names := [queue.name for queue, _ in layout_of(network).queues if queue.servers > 1]:
-        yield Caveat(
-            f"replaces the servers of {listing(names)} by one fast server and a delay", (names[0], "servers")
-        )
+        yield Caveat(f"replaces the servers of {listing(names)} by one fast server and a delay", (names[0], "servers"))
 
 
 ASSUMES = [exponential_queues, classes_served_alike, single_servers, breakdowns_fit]
@@ -61,9 +59,7 @@ def _cost(network: Network) -> Cost:
     cost=_cost,
     citation="Schweitzer (1979)",
 )
-def solve_schweitzer(
-    network: Network, *, breakdowns: str = "inflate", max_iterations: int = 20_000
-) -> Result:
+def solve_schweitzer(network: Network, *, breakdowns: str = "inflate", max_iterations: int = 20_000) -> Result:
     """Approximate MVA for many classes, at a cost that does not grow with the population."""
 
     def occupancy(layout: Layout) -> Occupancy:
@@ -98,9 +94,7 @@ class Estimate(NamedTuple):
                 f"the iteration loads {layout.nodes[load.argmax()].name} to {load.max():.5g}; throughputs are cut to fit"
             )
         found = by_flow_laws(layout, self.throughput / excess, self.waiting, notes)
-        freed = (
-            layout.by_class(found.serving) * (excess - 1) / np.maximum(layout.by_class(self.waiting), 1e-300)
-        )
+        freed = layout.by_class(found.serving) * (excess - 1) / np.maximum(layout.by_class(self.waiting), 1e-300)
         return by_flow_laws(layout, found.throughput, self.waiting * (1 + freed[layout.job_class]), notes)
 
 
@@ -117,9 +111,7 @@ def fixed_point(
     own_jobs = population[owner]
     jobs = own_jobs * queued / layout.by_class(layout.demand)[owner] if start is None else start
     for step in range(1, max_iterations + 1):
-        seen = np.maximum(
-            layout.by_station(jobs)[layout.station] - jobs / np.maximum(own_jobs, 1) + correction, 0
-        )
+        seen = np.maximum(layout.by_station(jobs)[layout.station] - jobs / np.maximum(own_jobs, 1) + correction, 0)
         throughput = population / layout.by_class(layout.demand + queued * seen)
         before, jobs = jobs, throughput[owner] * queued * (1 + seen)
         change = float((abs(jobs - before) / (1 + jobs)).max())
@@ -136,9 +128,5 @@ def record_method(layout: Layout, arrival_formula: str) -> Trace | None:
     if not (steps := working()):
         return None
     steps.say("A job of class r that arrives at queue j finds A jobs there, and spends R there in a cycle.")
-    steps.formulas(
-        arrival_formula, "R_jr = D_jr·(1 + A_jr/c_j)", "λ_r = N_r/Σ R_jr", "Q_jr = λ_r·D_jr·(1 + A_jr)/c_j"
-    )
-    return steps.trace(
-        "Iterations", "step", *(f"λ {name}" for name in layout.class_names[:MOST_COLUMNS]), "change"
-    )
+    steps.formulas(arrival_formula, "R_jr = D_jr·(1 + A_jr/c_j)", "λ_r = N_r/Σ R_jr", "Q_jr = λ_r·D_jr·(1 + A_jr)/c_j")
+    return steps.trace("Iterations", "step", *(f"λ {name}" for name in layout.class_names[:MOST_COLUMNS]), "change")

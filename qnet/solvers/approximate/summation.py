@@ -39,9 +39,7 @@ BOLCH = "Bolch, Greiner, de Meer and Trivedi (2006)"
 def solve_sum(network: Network, *, breakdowns: str = "inflate") -> Result:
     """The summation method, for product-form networks."""
     jobs = population(network)
-    return allowing_for_breakdowns(
-        network, breakdowns, lambda layout: _by_bisection(QueueLengths.plain(layout, jobs))
-    )
+    return allowing_for_breakdowns(network, breakdowns, lambda layout: _by_bisection(QueueLengths.plain(layout, jobs)))
 
 
 @solver("esum", handles={*HANDLES, Feature.SERVERS}, assumes=[QUEUE_FORMULA, breakdowns_fit], citation=BOLCH)
@@ -87,9 +85,7 @@ class QueueLengths:
         servers, a = layout.servers[crowded], self.a[crowded]
         load = np.minimum(throughput * layout.demand[crowded] / servers, 1)
         waiting = np.zeros(len(crowded))
-        waiting[crowded] = (
-            a * load * erlang_c(servers, load) / (1 - load + load * a / (self.population - servers))
-        )
+        waiting[crowded] = a * load * erlang_c(servers, load) / (1 - load + load * a / (self.population - servers))
         return waiting
 
     def total(self, throughput: float) -> float:

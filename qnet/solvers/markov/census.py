@@ -46,7 +46,7 @@ def take_census(network: Network) -> Census:
     blocked, branches = np.zeros(len(phases)), np.zeros(len(phases))
     for (name, job_class), stop in layout.stop_number.items():
         targets = network._itineraries[job_class].forks[name].chances
-        branches[stop] = len(targets) + conditions(network.node(name)) // 2
+        branches[stop] = len(targets.keys() - {name}) + conditions(network.node(name)) // 2
         blocked[stop] = sum(
             1 / (room[layout.station_number[target]] + 1) for target in targets if target not in (SINK, name)
         )
@@ -80,13 +80,9 @@ def _phase_count(time: Distribution) -> int:
 def _placements(network: Network, phases: Floats) -> float:
     """A lower bound: the ways to spread each closed class over its unlimited stations and its delays' phases."""
     layout = layout_of(network)
-    places = layout.by_class(
-        np.where(layout.queued, 1, phases) * np.isinf(capacities(network))[layout.station]
-    )
+    places = layout.by_class(np.where(layout.queued, 1, phases) * np.isinf(capacities(network))[layout.station])
     pairs = zip(populations(network).tolist(), np.maximum(places, 1).tolist(), strict=True)
-    log_count = sum(
-        math.lgamma(jobs + spots) - math.lgamma(jobs + 1) - math.lgamma(spots) for jobs, spots in pairs
-    )
+    log_count = sum(math.lgamma(jobs + spots) - math.lgamma(jobs + 1) - math.lgamma(spots) for jobs, spots in pairs)
     return math.exp(log_count) if log_count < 700 else math.inf
 
 
@@ -134,8 +130,7 @@ def _local_states(
         log_in_service += gammaln(count + max(kind, 1)) - gammaln(count + 1) - gammaln(max(kind, 1))
         log_orders -= gammaln(count + 1)
     in_service, orders = (
-        possible * np.exp(np.minimum(logs, math.log(10 * _COUNTLESS)))
-        for logs in (log_in_service, log_orders)
+        possible * np.exp(np.minimum(logs, math.log(10 * _COUNTLESS))) for logs in (log_in_service, log_orders)
     )
     states: Floats = in_service * (present < servers)
     if servers <= present.max():

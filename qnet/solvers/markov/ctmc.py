@@ -40,26 +40,18 @@ def phase_type(network: Network) -> Sequence[Problem]:
         problems.append(Refusal(f"the times of {listing(others)} are not of phase type", place, note=note))
     for queue, _ in layout.queues:
         if queue.uptime and queue.repair and not (queue.uptime._exponential and queue.repair._exponential):
-            problems.append(
-                Refusal(f"the uptime or repair of {queue.name} is not exponential", (queue.name, "uptime"))
-            )
+            problems.append(Refusal(f"the uptime or repair of {queue.name} is not exponential", (queue.name, "uptime")))
         elif queue.uptime and queue.discipline == "ps":
-            problems.append(
-                Refusal(f"{queue.name} has both processor sharing and breakdowns", (queue.name, "uptime"))
-            )
+            problems.append(Refusal(f"{queue.name} has both processor sharing and breakdowns", (queue.name, "uptime")))
     return problems
 
 
 def bounded(network: Network) -> Iterator[Problem]:
     """Every station of an open class has a capacity."""
     layout = layout_of(network)
-    endless = (layout.by_station(layout.arrival_rate[layout.job_class]) > 0) & (
-        capacities(network) == math.inf
-    )
+    endless = (layout.by_station(layout.arrival_rate[layout.job_class]) > 0) & (capacities(network) == math.inf)
     if names := [node.name for node, open_ended in zip(layout.nodes, endless, strict=True) if open_ended]:
-        yield Refusal(
-            f"open jobs can gather without limit at {listing(names)}, so the states never end", (names[0],)
-        )
+        yield Refusal(f"open jobs can gather without limit at {listing(names)}, so the states never end", (names[0],))
 
 
 def one_long_run(network: Network) -> Iterator[Problem]:

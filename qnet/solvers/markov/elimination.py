@@ -89,9 +89,7 @@ class Banded:
             checkpoint()
         mantissa, exponent = np.zeros(self.size), np.zeros(self.size, np.int64)
         _substitute_kernel.sized(3.0 * self.size * self.width)(band, self._reach, mantissa, exponent)
-        chances: Floats = np.ldexp(mantissa, np.maximum(exponent - exponent.max(), -2000).astype(np.int32))[
-            self._place
-        ]
+        chances: Floats = np.ldexp(mantissa, np.maximum(exponent - exponent.max(), -2000).astype(np.int32))[self._place]
         return chances / float(chances.sum())
 
     def _ends(self, inflow: Any) -> tuple[Any, Any]:

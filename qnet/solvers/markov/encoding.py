@@ -109,19 +109,14 @@ class Encoder:
         self._add(first_edge=len(self.tables["edge_origin"]), first_speed=len(self.tables["speeds"]))
         floats = ("finish_rate", "advance_rate", "switch_rate", "edge_chance", "speeds")
         self.chain = Chain(
-            **{
-                name: np.array(rows, float if name in floats else np.int64)
-                for name, rows in self.tables.items()
-            }
+            **{name: np.array(rows, float if name in floats else np.int64) for name, rows in self.tables.items()}
         )  # type: ignore[arg-type]
 
     def first_jobs(self) -> Ints:
         """The stop of each job in the first state."""
         placed = placement(self.network)
         assert placed is not None
-        return np.concatenate(
-            (np.repeat(np.arange(len(placed)), placed), np.arange(len(placed), len(self.stops)))
-        )
+        return np.concatenate((np.repeat(np.arange(len(placed)), placed), np.arange(len(placed), len(self.stops))))
 
     @property
     def count_type(self) -> type:
@@ -148,28 +143,18 @@ class Encoder:
             else (0.0, 0.0)
         )
         # Up, down, and mended: the rate of leaving that condition, and the one that follows.
-        for condition, (rate, following) in enumerate(
-            [(wear, 1), (mend, 2 if kinds == 3 else 0), (0.0, 0)][:kinds]
-        ):
+        for condition, (rate, following) in enumerate([(wear, 1), (mend, 2 if kinds == 3 else 0), (0.0, 0)][:kinds]):
             for phase, (pace, proceed) in enumerate(zip(*phases, strict=True)):
-                self._add(
-                    cell_column=first + condition * count + phase, cell_stop=stop, cell_is_down=condition == 1
-                )
+                self._add(cell_column=first + condition * count + phase, cell_stop=stop, cell_is_down=condition == 1)
                 self._add(finish_rate=pace * (1 - proceed), advance_rate=pace * proceed)
                 self._add(switch_rate=rate, switch_column=first + following * count + phase)
         is_open = (SOURCE, job_class) in self.stops[len(self.layout.station) :]
-        self._add(
-            station=home, first_column=first, is_open=is_open, first_edge=len(self.tables["edge_origin"])
-        )
+        self._add(station=home, first_column=first, is_open=is_open, first_edge=len(self.tables["edge_origin"]))
         can_block = False
         for target, chance in self.network._itineraries[job_class].forks[name].chances.items():
             if target not in (SINK, name) and node is not None:
                 queue = self.network.node(target)
-                if (
-                    isinstance(queue, Queue)
-                    and queue.capacity
-                    and not (is_open and queue.when_full == "drop")
-                ):
+                if isinstance(queue, Queue) and queue.capacity and not (is_open and queue.when_full == "drop"):
                     self.blocks[self.layout.station_number[target]].append(len(self.tables["edge_origin"]))
                     can_block = True
             self._add(
@@ -178,28 +163,19 @@ class Encoder:
                 edge_chance=chance,
             )
         self._add(blocked_column=self._columns(1) if can_block else ABSENT)
-        self._add(
-            waiting_column=self._columns(1)
-            if isinstance(node, Queue) and node.discipline == "fcfs"
-            else ABSENT
-        )
+        self._add(waiting_column=self._columns(1) if isinstance(node, Queue) and node.discipline == "fcfs" else ABSENT)
 
     def _station(self, station: int) -> None:
         node = self.network.nodes[station] if station < len(self.network.nodes) else None
         queue = node if isinstance(node, Queue) else None
         self._add(present_column=self._columns(1), held_column=self._columns(1), is_source=node is None)
         self._add(servers=queue.servers if queue else UNLIMITED, capacity=min(self.room[station], UNLIMITED))
-        self._add(
-            drops=bool(queue and queue.when_full == "drop"), sharing=bool(queue and queue.discipline == "ps")
-        )
+        self._add(drops=bool(queue and queue.when_full == "drop"), sharing=bool(queue and queue.discipline == "ps"))
         self._add(first_speed=len(self.tables["speeds"]))
         self.tables["speeds"] += (queue and queue.speed) or [1.0]
         stops = self.layout.stops_at[station] if queue and queue.discipline == "fcfs" else []
         self._line("line", stops, self.most[station] - (queue.servers if queue else 0))
-        upstream = {
-            int(self.tables["station"][int(self.tables["edge_origin"][edge])])
-            for edge in self.blocks[station]
-        }
+        upstream = {int(self.tables["station"][int(self.tables["edge_origin"][edge])]) for edge in self.blocks[station]}
         self._line(
             "blocking",
             self.blocks[station],

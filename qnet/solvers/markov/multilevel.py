@@ -26,18 +26,22 @@ TOLERANCE = 1e-13
 _MOST_CYCLES = 600
 _REGROUP_AT = (0, 2, 6, 14, 60, 200)
 _MEMORY = 7
+_SWEEPS = 3
+# If merging phases has not led to the answer by this cycle, the groups follow the flows alone.
+_TRUST_PHASES_UNTIL = 200
 _COMPILED = math.inf
 
 
 def _relax(first: Any, origins: Any, rates: Floats, outflow: Floats, chances: Floats) -> None:
-    """A sweep forwards and one backwards, each damped so that it cannot just pass probability round a loop."""
+    """Sweeps forwards and backwards, damped so that they cannot just pass probability round a loop."""
     size = len(chances)
-    for step in range(2 * size):
-        state = step if step < size else 2 * size - 1 - step
-        inflow = 0.0
-        for move in range(first[state], first[state + 1]):
-            inflow += rates[move] * chances[np.uint32(origins[move])]
-        chances[state] = max(0.05 * chances[state] + 0.95 * inflow / outflow[state], _FLOOR)
+    for sweep in range(2 * _SWEEPS):
+        for step in range(size):
+            state = size - 1 - step if sweep % 2 else step
+            inflow = 0.0
+            for move in range(first[state], first[state + 1]):
+                inflow += rates[np.uint32(move)] * chances[np.uint32(origins[np.uint32(move)])]
+            chances[state] = max(0.05 * chances[state] + 0.95 * inflow / outflow[state], _FLOOR)
 
 
 def _pair(first: Any, origins: Any, rates: Floats, chances: Floats, group: Any) -> int:
@@ -103,9 +107,7 @@ class _Grouping:
             (np.ones(len(group), bool), group, np.arange(len(group) + 1, dtype=np.int32)),
             shape=(len(group), size),
         )
-        pattern = csr_array(
-            (np.ones(inflow.nnz, bool), group[inflow.indices], inflow.indptr), shape=(len(group), size)
-        )
+        pattern = csr_array((np.ones(inflow.nnz, bool), group[inflow.indices], inflow.indptr), shape=(len(group), size))
         ties = csr_array(joins.T) @ pattern
         ties.data[np.repeat(np.arange(size, dtype=np.int32), np.diff(ties.indptr)) == ties.indices] = False
         ties.eliminate_zeros()
@@ -139,18 +141,23 @@ def _paired(inflow: Any, chances: Floats) -> _Grouping:
 
 
 class _Level:
-    def __init__(self, inflow: Any, chances: Floats, budget: float) -> None:
-        """`budget` is the most steps that a direct solution may take at this level."""
+    def __init__(self, inflow: Any, chances: Floats, budget: float, alike: Any = None) -> None:
+        """`budget` is the most steps for a direct solution at this level; `alike` is a grouping to start from."""
         self.inflow = inflow
         self.banded = Banded(inflow) if len(chances) <= max(budget / 100, 30) else None
         if self.banded and (self.banded.steps <= budget or len(chances) <= 30):
             return
         self.banded = None
         group, smaller, totals = np.arange(len(chances), dtype=np.int32), inflow, chances
+        if alike is not None:
+            phases = _Grouping(inflow, alike, int(alike.max()) + 1)
+            totals, group, smaller = phases.merge(inflow, chances), alike, phases.inflow
+            del phases
         while len(totals) > len(chances) / 3.5:
             pairs = _paired(smaller, totals)
             totals, group, smaller = pairs.merge(smaller, totals), pairs.group[group], pairs.inflow
-        del pairs, smaller
+            del pairs
+        del smaller
         self.grouping = _Grouping(inflow, group, len(totals))
         self.below = _Level(self.grouping.inflow, self.grouping.merge(inflow, chances), budget / 2)
 
@@ -174,15 +181,19 @@ class _Level:
         return chances
 
 
-def solve_multilevel(inflow: Any) -> tuple[Floats, float, int]:
-    """The probabilities, how far the last cycle moved them in all, and the number of cycles."""
+def solve_multilevel(inflow: Any, alike: Any) -> tuple[Floats, float, int]:
+    """The probabilities, how far the last cycle moved them in all, and the number of cycles.
+
+    `alike` numbers the groups of states that differ only in how far regular services have got, or is None. Pairs
+    along such a run of phases would make the smaller chain much more random than the real one.
+    """
     chances = np.full(inflow.shape[0], 1 / inflow.shape[0])
     history: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
     top, change = None, 1.0
     for cycle in range(_MOST_CYCLES):
         if top is None or cycle in _REGROUP_AT:
             top = None
-            top = _Level(inflow, chances, 20.0 * inflow.nnz)
+            top = _Level(inflow, chances, 20.0 * inflow.nnz, alike if cycle < _TRUST_PHASES_UNTIL else None)
             history.clear()
         better = top.cycles(chances, 1)
         change = float(abs(better - chances).sum())
@@ -197,7 +208,7 @@ def solve_multilevel(inflow: Any) -> tuple[Floats, float, int]:
 def _extrapolated(history: deque[tuple[Floats, Floats]]) -> Floats:
     """The mixture of recent results whose changes come nearest to cancelling."""
     latest = history[-1][0]
-    products = np.array([[a @ b for _, b in history] for _, a in history])
+    products = np.array([[np.einsum("i,i", a, b) for _, b in history] for _, a in history])
     scale = np.sqrt(np.diag(products))
     weights = np.linalg.lstsq(products / np.outer(scale, scale), 1 / scale, rcond=1e-14)[0] / scale
     mixed = np.zeros(len(latest))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ _MOST_DIRECT_STEPS, _MOST_DIRECT_BYTES = 5e9, 7e8
 
 
 def bytes_a_state(moves: float, columns: float) -> float:
-    return 300 + 30 * moves + 2 * columns
+    return 300 + 32 * moves + 2 * columns
 
 
 class StateSpace:
@@ -57,7 +58,7 @@ class StateSpace:
             steps.say("In the long run the flow into each state equals the flow out:")
             steps.formulas("π·Q = 0", "Σ π_i = 1")
         chances = np.zeros(size)
-        chances[lasting] = _stationary(inflow)
+        chances[lasting] = _stationary(inflow, lambda: self._alike(space.states, lasting))
         walk = transitions.walk.sized(size * self._effort)
         for first in range(0, size, _STATES_AT_A_TIME):
             walk(self.chain, space, first, min(size, first + _STATES_AT_A_TIME), chances, self.tally)
@@ -101,9 +102,7 @@ class StateSpace:
             raise NotApplicable(
                 OutOfReach(f"it cannot afford the states, of which it found {count(size)} before giving up")
             )
-        states = np.zeros(
-            (max(len(space.states), int(1.5 * size) + margin), self.encoder.width), space.states.dtype
-        )
+        states = np.zeros((max(len(space.states), int(1.5 * size) + margin), self.encoder.width), space.states.dtype)
         larger = self._space(states, max(len(space.rates), int(1.5 * moves) + margin))
         states[:size], larger.first_move[: done + 1] = space.states[:size], space.first_move[: done + 1]
         larger.targets[:moves], larger.rates[:moves] = space.targets[:moves], space.rates[:moves]
@@ -125,32 +124,37 @@ class StateSpace:
         origins = part[inflow.indices]
         ends = np.setdiff1d(np.arange(parts), origins[origins != np.repeat(part, np.diff(inflow.indptr))])
         for state in np.unique(part, return_index=True)[1][ends[:100]]:
-            check_for_deadlock(
-                self.network, self._stuck(space.states[state]), "the network ends in a deadlock"
-            )
+            check_for_deadlock(self.network, self._stuck(space.states[state]), "the network ends in a deadlock")
         if len(ends) > 1:
             raise NotApplicable(
-                Refusal(
-                    f"the chain can end up in {len(ends)} separate sets of states, so it has no single long run"
-                )
+                Refusal(f"the chain can end up in {len(ends)} separate sets of states, so it has no single long run")
             )
         lasting = np.flatnonzero(part == ends[0])
         return inflow if parts == 1 else inflow[lasting][:, lasting], lasting
 
+    def _alike(self, states: Any, lasting: Ints) -> Any:
+        """A number for each state, the same for those that differ only in the phases of Erlang-like times."""
+        chain = self.chain
+        weights = np.random.default_rng(0).integers(2**62, size=self.encoder.width)
+        passing = chain.cell_column[chain.advance_rate > chain.finish_rate]
+        if not len(passing):
+            return None
+        for column in passing:
+            weights[column + 1] = weights[column]
+        # A collision would only slow the iteration down.
+        codes = np.zeros(len(states), np.int64)
+        for column, weight in enumerate(weights):
+            codes += states[:, column].astype(np.int64) * weight
+        return np.unique(codes[lasting], return_inverse=True)[1].astype(np.int32)
+
     def _stuck(self, row: Any) -> dict[int, set[int]]:
         chain = self.chain
         waits: dict[int, list[int]] = {}
-        for station, (column, member) in enumerate(
-            zip(chain.blocking_column, chain.blocking_member, strict=True)
-        ):
+        for station, (column, member) in enumerate(zip(chain.blocking_column, chain.blocking_member, strict=True)):
             for place in range(row[column] if column != ABSENT else 0):
                 edge = row[column + 1 + place] if member == ABSENT else member
                 waits.setdefault(int(chain.station[chain.edge_origin[edge]]), []).append(station)
-        return {
-            station: set(targets)
-            for station, targets in waits.items()
-            if len(targets) >= chain.servers[station]
-        }
+        return {station: set(targets) for station, targets in waits.items() if len(targets) >= chain.servers[station]}
 
     def _measures(self, states: Any, chances: Floats) -> Occupancy:
         layout, chain = self.encoder.layout, self.chain
@@ -182,8 +186,7 @@ class StateSpace:
                     f"jobs of {job_class.name} are dropped on their way, at {listing(names)}; sim can tell the response time of the others"
                 )
         lengths = {
-            j: np.bincount(states[:, chain.present_column[j]], chances).astype(float)
-            for j in range(len(layout.nodes))
+            j: np.bincount(states[:, chain.present_column[j]], chances).astype(float) for j in range(len(layout.nodes))
         }
         return Occupancy(
             throughput, completions, waiting, serving, down, blocked, drops, tuple(notes), surviving, lengths
@@ -191,12 +194,7 @@ class StateSpace:
 
     def _drops_midway(self, job_class: str) -> list[str]:
         forks = self.network._itineraries[job_class].forks
-        inner = {
-            target
-            for origin, fork in forks.items()
-            for target in fork.chances
-            if origin not in (SOURCE, target)
-        }
+        inner = {target for origin, fork in forks.items() for target in fork.chances if origin not in (SOURCE, target)}
         return [
             node.name
             for node in self.network.nodes
@@ -204,7 +202,7 @@ class StateSpace:
         ]
 
 
-def _stationary(inflow: Any) -> Floats:
+def _stationary(inflow: Any, alike: Callable[[], Any]) -> Floats:
     if inflow.shape[0] == 1:
         return np.ones(1)
     inflow.data /= inflow.data.max()
@@ -216,12 +214,10 @@ def _stationary(inflow: Any) -> Floats:
             )
         return banded.solve(inflow)
     del banded
-    chances, change, cycles = solve_multilevel(inflow)
+    chances, change, cycles = solve_multilevel(inflow, alike())
     if not change <= TOLERANCE:
         raise NotApplicable(
-            OutOfReach(
-                f"its iteration did not converge in {cycles} cycles; probabilities still moved by {change:.1g}"
-            )
+            OutOfReach(f"its iteration did not converge in {cycles} cycles; probabilities still moved by {change:.1g}")
         )
     if steps:
         steps.value("cycles of multilevel aggregation", "k", cycles)

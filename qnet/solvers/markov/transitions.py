@@ -161,9 +161,9 @@ def _walk(chain: Chain, space: Space, first: int, last: int, chances: Floats, ta
     for cell in range(len(chain.cell_stop)):
         most_moves += chain.first_edge[chain.cell_stop[cell] + 1] - chain.first_edge[chain.cell_stop[cell]]
     for state in range(first, last):
-        short = space.filled[STATES] + most_moves > len(space.states) or space.filled[
-            MOVES
-        ] + most_moves > len(space.rates)
+        short = space.filled[STATES] + most_moves > len(space.states) or space.filled[MOVES] + most_moves > len(
+            space.rates
+        )
         if recording and (short or state == space.filled[STATES]):
             return state
         now, chance = space.states[state], 0.0 if recording else chances[state]
@@ -177,17 +177,13 @@ def _walk(chain: Chain, space: Space, first: int, last: int, chances: Floats, ta
                 held = int(now[chain.held_column[station]])
                 serving *= min(1.0, (chain.servers[station] - held) / (present - held))
             tally[stop, DOWN if chain.cell_is_down[cell] else SERVING] += chance * serving
-            speed = chain.speeds[
-                min(chain.first_speed[station] + present, chain.first_speed[station + 1]) - 1
-            ]
+            speed = chain.speeds[min(chain.first_speed[station] + present, chain.first_speed[station + 1]) - 1]
             work = 0.0 if chain.cell_is_down[cell] else serving * speed
             # The two moves within the station come first, then one for each edge.
             for move in range(-2, chain.first_edge[stop + 1] - chain.first_edge[stop]):
                 edge = chain.first_edge[stop] + move
                 if move < 0:
-                    rate = (
-                        serving * chain.switch_rate[cell] if move == -2 else work * chain.advance_rate[cell]
-                    )
+                    rate = serving * chain.switch_rate[cell] if move == -2 else work * chain.advance_rate[cell]
                 else:
                     rate = work * chain.finish_rate[cell] * chain.edge_chance[edge]
                 if rate == 0:

@@ -37,10 +37,7 @@ def passes(network: Network, distributions: bool) -> float:
     apart = counts if distributions else counts[counts > 1]
     delays = len(network.nodes) - len(counts) if distributions else 0
     return float(
-        1
-        + 2 * counts.sum()
-        + (6 + counts.sum()) * delays
-        + (apart + 2).sum() * (1 + math.log2(len(apart) + 1))
+        1 + 2 * counts.sum() + (6 + counts.sum()) * delays + (apart + 2).sum() * (1 + math.log2(len(apart) + 1))
     )
 
 
@@ -49,10 +46,7 @@ def constants_cost(network: Network, distributions: bool) -> Cost:
     size, sweeps = lattice_size(population), passes(network, distributions)
     seconds = 1e-4 + sweeps * (size * (1 + np.count_nonzero(population)) * 4e-9 + 1e-5)
     if any(not job_class.closed for job_class in network.classes):
-        seconds += (
-            float((speed_counts(network) * np.minimum(speed_counts(network), population.sum() + 2)).sum())
-            * 5e-8
-        )
+        seconds += float((speed_counts(network) * np.minimum(speed_counts(network), population.sum() + 2)).sum()) * 5e-8
     memory = size * (16 * (8 + math.log2(len(network.nodes))) + 8)
     if distributions:
         memory += 40.0 * len(network.nodes) * population.sum()
@@ -80,15 +74,11 @@ class ByConstants:
         queues = {int(layout.station[stops[0]]): queue for queue, stops in layout.queues}
         stations = {j: self._station(j, queue) for j, queue in queues.items() if self.demand[j].any()}
         apart = [
-            j
-            for j, station in stations.items()
-            if self.distributions or len(station.speeds) > 1 or queues[j].speed
+            j for j, station in stations.items() if self.distributions or len(station.speeds) > 1 or queues[j].speed
         ]
         together = sorted(stations.keys() - apart)
         delays = np.flatnonzero(np.isinf(layout.station_servers))
-        base = lattice.with_all(
-            lattice.delay(self.demand[delays].sum(axis=0)), [stations[j] for j in together]
-        )
+        base = lattice.with_all(lattice.delay(self.demand[delays].sum(axis=0)), [stations[j] for j in together])
         whole = lattice.with_all(base, [stations[j] for j in apart])
         one_fewer = lattice.size - 1 - lattice.strides[:-1]
         throughput = layout.arrival_rate.copy()
@@ -98,23 +88,17 @@ class ByConstants:
         for j in together:
             self._single_server(j, stations[j], whole, throughput)
         for j, rest in zip(apart, lattice.without_each(base, [stations[j] for j in apart]), strict=True):
-            self._from_chances(
-                j, queues[j], chances(lattice.joined(lattice.nothing(), stations[j]), rest), throughput
-            )
+            self._from_chances(j, queues[j], chances(lattice.joined(lattice.nothing(), stations[j]), rest), throughput)
         for j in queues.keys() - stations.keys():
             if self.open_load[j] > 0:
-                self._open_classes(
-                    j, *open_alone(speeds_of(queues[j], math.inf), queues[j].servers, self.open_load[j])
-                )
+                self._open_classes(j, *open_alone(speeds_of(queues[j], math.inf), queues[j].servers, self.open_load[j]))
         if self.distributions:
             self._other_distributions(delays, list(stations.values()))
         found = by_flow_laws(layout, throughput, self.waiting[layout.station, layout.job_class])
         for j, serving in self.serving.items():
             if queues[j].speed:
                 found.serving[layout.stops_at[j]] = serving[layout.job_class[layout.stops_at[j]]]
-        return Occupancy(
-            throughput, found.completions, found.waiting, found.serving, distributions=self.found
-        )
+        return Occupancy(throughput, found.completions, found.waiting, found.serving, distributions=self.found)
 
     def _speeds(self, j: int, queue: Queue) -> Floats:
         return speeds_of(queue, math.inf if self.open_load[j] else self.jobs)
@@ -134,10 +118,7 @@ class ByConstants:
         present, load = self._present(), self.open_load[j]
         by_count = np.bincount(present, chance, self.jobs + 1)
         by_class = np.array(
-            [
-                np.bincount(present, chance * self.lattice.jobs_of(r), self.jobs + 1)
-                for r in range(len(self.closed))
-            ]
+            [np.bincount(present, chance * self.lattice.jobs_of(r), self.jobs + 1) for r in range(len(self.closed))]
         )
         count = np.arange(self.jobs + 1)
         speeds, closed_share = slowed(self._speeds(j, queue), load, self.jobs)
@@ -177,9 +158,7 @@ class ByConstants:
             self.found[empty] = 1.0 * (np.arange(self.jobs + 1) == 0)
 
     def _present(self) -> Ints:
-        return sum(
-            (self.lattice.jobs_of(r) for r in range(len(self.closed))), np.zeros(self.lattice.size, np.int64)
-        )
+        return sum((self.lattice.jobs_of(r) for r in range(len(self.closed))), np.zeros(self.lattice.size, np.int64))
 
     def _work(self, j: int, throughput: Floats) -> Floats:
         return throughput[self.closed] * self.demand[j] * self.units
@@ -188,9 +167,7 @@ class ByConstants:
         if not (steps := working()) or not len(self.closed):
             return
         steps.say("The normalising constant G(n) adds the weights of all ways to place n jobs. Then")
-        steps.formulas(
-            "λ(n) = G(n - 1)/G(n)", "P_j(k) = f_j(k)·G_(-j)(N - k)/G(N)", "f_j(k) = D_j^k/Π α_j(i)"
-        )
+        steps.formulas("λ(n) = G(n - 1)/G(n)", "P_j(k) = f_j(k)·G_(-j)(N - k)/G(N)", "f_j(k) = D_j^k/Π α_j(i)")
         steps.say("where α is the station's speed with i jobs, and -j marks the network without station j.")
         if len(self.closed) == 1:
             trace = steps.trace("The constants", "n", "log10 G(n)", "λ(n)")

@@ -139,9 +139,7 @@ class Lattice:
         """This class's jobs in each vector."""
         return np.arange(self.size) // self.strides[job_class] % (self.population[job_class] + 1)
 
-    def _shift(
-        self, target: Floats, base: Floats, source: Floats, factor: Floats, as_delay: bool = False
-    ) -> None:
+    def _shift(self, target: Floats, base: Floats, source: Floats, factor: Floats, as_delay: bool = False) -> None:
         run = _kernel.sized(4 * self.size * len(self.population))
         run(
             target,

@@ -42,9 +42,7 @@ def _load_dependent(network: Network) -> bool:
 
 
 def _cost(network: Network) -> Cost:
-    return (
-        constants_cost(network, distributions=False) if _load_dependent(network) else recursion_cost(network)
-    )
+    return constants_cost(network, distributions=False) if _load_dependent(network) else recursion_cost(network)
 
 
 @solver(
@@ -72,9 +70,7 @@ def _occupancy(network: Network, layout: Layout) -> Occupancy:
     if len(network.classes) > 1 or not network.classes[0].closed:
         return _mixed(network, layout)
     if steps:
-        steps.say(
-            "With k jobs in the network, W is a station's time a visit and X its mean number of jobs. At a queue"
-        )
+        steps.say("With k jobs in the network, W is a station's time a visit and X its mean number of jobs. At a queue")
         steps.formulas("W_j(k) = S_j·(1 + X_j(k - 1))")
     return by_flow_laws(layout, *one_class(network, layout, np.ones(len(layout.mean)), population(network)))
 
@@ -85,9 +81,7 @@ def _mixed(network: Network, layout: Layout) -> Occupancy:
     load = layout.by_station(layout.open_load) * queues
     throughput = layout.arrival_rate.copy()
     if steps := working():
-        steps.say(
-            "W is the time a visit, X the closed jobs at a queue, and ρ the load that open classes put on it."
-        )
+        steps.say("W is the time a visit, X the closed jobs at a queue, and ρ the load that open classes put on it.")
         if len(closed):
             steps.formulas("W_jr(n) = S_jr·(1 + X_j(n - e_r))/(1 - ρ_j)")
     # The closed jobs that an arrival finds; open ones find the network as it is.

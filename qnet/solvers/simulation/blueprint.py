@@ -85,9 +85,7 @@ class Blueprint:
         return self._gates[stop]
 
     def stations(self) -> Records:
-        return _records(
-            records.STATION, self._stations, dict.fromkeys(_UNSET_IN_STATION, NONE) | {"speed": 1}
-        )
+        return _records(records.STATION, self._stations, dict.fromkeys(_UNSET_IN_STATION, NONE) | {"speed": 1})
 
     def stops(self) -> Records:
         return _records(records.STOP, self._stops, {"cycle_histogram": NONE, "lost_to": NONE})
@@ -153,9 +151,7 @@ class Blueprint:
         if job_class.arrival:
             stream = self.streams.add(job_class.arrival, "arrival", name)
             # Leaving the source starts the job's clock, like the end of a cycle.
-            source = self._add_stop(
-                self._outside(records.SOURCE), stream=stream, cycle_histogram=self.spare_histogram
-            )
+            source = self._add_stop(self._outside(records.SOURCE), stream=stream, cycle_histogram=self.spare_histogram)
             sink = self._outside(records.SINK)
             stops[SOURCE] = self.sources[number] = source
             stops[SINK] = self.sinks[number] = self._add_stop(sink, cycle_histogram=histogram)
@@ -170,9 +166,7 @@ class Blueprint:
             self._stops[stops[origin]] |= rows[id(fork)]
             station = self._stations[self._stops[stops[origin]]["station"]]
             if len(fork.chances) > 1 and "choosing" not in station:
-                station["choosing"] = self.streams.add(
-                    _CHANCE, "routing", origin, name if origin == SOURCE else ""
-                )
+                station["choosing"] = self.streams.add(_CHANCE, "routing", origin, name if origin == SOURCE else "")
 
     def _fork(self, fork: Fork, stops: Mapping[str, int]) -> Row:
         # Sorted, the choices do not depend on the order in which they were written.

@@ -32,11 +32,7 @@ class Estimates:
         self._blueprint, self._replications = blueprint, replications
         count = len(replications)
         groups = np.array(
-            [
-                part.sum(axis=0)
-                for r in replications
-                for part in np.array_split(np.array(r.batches), GROUPS // count)
-            ]
+            [part.sum(axis=0) for r in replications for part in np.array_split(np.array(r.batches), GROUPS // count)]
         )
         self.tally: Floats = groups.sum(axis=0)
         self.values = self._measures(self.tally)
@@ -53,9 +49,7 @@ class Estimates:
             self.values.groups(), within, between, self.half_widths.groups(), strict=True
         ):
             for name, value in values.items():
-                width = np.where(
-                    far[name] > limit * near[name], self._t_between * far[name], t_within * near[name]
-                )
+                width = np.where(far[name] > limit * near[name], self._t_between * far[name], t_within * near[name])
                 widths[name] = np.maximum(
                     width, 0 if (name == "jobs" and values is self.values.classes) else edge * value
                 )
@@ -99,8 +93,7 @@ class Estimates:
         without = [self._measures(np.maximum(self.tally - group, 0)).groups() for group in groups]
         return [
             {
-                name: np.std([measures[part][name] for measures in without], axis=0)
-                * math.sqrt(len(groups) - 1)
+                name: np.std([measures[part][name] for measures in without], axis=0) * math.sqrt(len(groups) - 1)
                 for name in names
             }
             for part, names in enumerate(self.values.groups())

@@ -32,6 +32,8 @@ from qnet.solvers.working import working
 DEFAULT_PRECISION, DEFAULT_SHARE_PRECISION = 0.001, 0.0005
 # Without a precision from the user, the run settles for less once it has had this many events.
 ENOUGH_EVENTS, ROUGH_PRECISION = 50_000_000, 0.01
+# It also takes this many at least, which cost less than starting the program.
+_CHEAP_EVENTS = 2**22
 _LEAST_EVENTS = 2**18
 _WARM_UP_BATCHES = 16
 _WARM_UP_SHARE = 0.3
@@ -57,8 +59,7 @@ class Experiment:
         starts, batch_events = first_stops(blueprint), 1 << max(9, size.bit_length())
         # Each replication needs its own warm-up, which is dear in a large model.
         self.replications = [
-            Replication(blueprint, starts, seed, number, batch_events)
-            for number in range(8 if size < 1000 else 4)
+            Replication(blueprint, starts, seed, number, batch_events) for number in range(8 if size < 1000 else 4)
         ]
         self.rarities = rarities(blueprint, self.precision)
         self.warnings: list[str] = []
@@ -79,18 +80,13 @@ class Experiment:
         if steps := working():
             steps.value("independent replications", "R", len(self.replications))
             steps.value("simulated time thrown away in each, as warm-up", "t_0", self.warm_up_time)
-            steps.say(
-                f"The rest is cut into {GROUPS} groups, and the jackknife over them gives the standard errors."
-            )
+            steps.say(f"The rest is cut into {GROUPS} groups, and the jackknife over them gives the standard errors.")
             trace = steps.trace("The run", "events", "widest interval, relative to the precision")
         least = max(
-            _LEAST_EVENTS // len(self.replications), _WARM_UP_BATCHES * self.replications[0].batch_events
+            (_LEAST_EVENTS if self.insist else _CHEAP_EVENTS) // len(self.replications),
+            _WARM_UP_BATCHES * self.replications[0].batch_events,
         )
-        target = (
-            least
-            if not self.warnings
-            else GROUPS // len(self.replications) * self.replications[0].batch_events
-        )
+        target = least if not self.warnings else GROUPS // len(self.replications) * self.replications[0].batch_events
         goal = float(target)
         while True:
             in_time = self._run_to(target, self.max_time, goal, at_least=GROUPS // len(self.replications))
@@ -137,9 +133,7 @@ class Experiment:
                 break
             if growing and not in_time and self._growing(unsettled):
                 label = f"its queue had not settled after {count(self.events)} events"
-                raise NotApplicable(
-                    unstable(self._growing(unsettled)[0], label, "the network seems unstable")
-                )
+                raise NotApplicable(unstable(self._growing(unsettled)[0], label, "the network seems unstable"))
             spent = not in_time or (not self.insist and self.events >= ENOUGH_EVENTS * _WARM_UP_SHARE)
             if spent and not self._growing(unsettled):
                 break
@@ -154,20 +148,12 @@ class Experiment:
             replication.forget()
             # What little time is left must still give every group a batch.
             if not in_time:
-                replication.batch_events = max(
-                    replication.batch_events // 8, min(replication.batch_events, 512)
-                )
+                replication.batch_events = max(replication.batch_events // 8, min(replication.batch_events, 512))
 
     def _growing(self, unsettled: list[int]) -> list[str]:
         layout = self.blueprint.layout
-        unbounded = np.isinf(capacities(self.network)) & (
-            layout.by_station(layout.arrival_rate[layout.job_class]) > 0
-        )
-        return (
-            []
-            if surely_stable(self.network)
-            else [self.network.nodes[j].name for j in unsettled if unbounded[j]]
-        )
+        unbounded = np.isinf(capacities(self.network)) & (layout.by_station(layout.arrival_rate[layout.job_class]) > 0)
+        return [] if surely_stable(self.network) else [self.network.nodes[j].name for j in unsettled if unbounded[j]]
 
     def _run_to(self, target: int, seconds: float, goal: float, at_least: int) -> bool:
         """Bring all replications to this many events, or as far as the time allows but to `at_least` batches."""
@@ -227,13 +213,9 @@ class Experiment:
                 scope = "the intervals" if matters else "the intervals for those stations"
                 yield f"the run met only {listing(few)}, too few for such skewed times; {scope} cannot be trusted"
         drops = layout.by_station(tally[: len(layout.station), records.DROPS])
-        if rare := [
-            node.name for node, dropped in zip(layout.nodes, drops, strict=True) if 0 < dropped < _FEW_DROPS
-        ]:
+        if rare := [node.name for node, dropped in zip(layout.nodes, drops, strict=True) if 0 < dropped < _FEW_DROPS]:
             yield f"so few jobs were dropped at {listing(rare)} that the interval of the drop rate cannot be trusted"
         if unseen := [
-            str(metric)
-            for metric in self.metrics
-            if estimates.of(metric) == (0, 0) and metric.job_class is None
+            str(metric) for metric in self.metrics if estimates.of(metric) == (0, 0) and metric.job_class is None
         ]:
             yield f"{listing(unseen)} was 0 throughout the run; if it is only rare, the interval cannot show that"

@@ -18,9 +18,7 @@ _MANTISSA_BITS = 52
 def histograms_for(blueprint: Blueprint) -> tuple[Records, int, int]:
     """The histograms, the bins in each, and the trailing bits of a float that a bin ignores."""
     layout = blueprint.layout
-    typical = layout.by_station(layout.mean * layout.visits) / np.maximum(
-        layout.by_station(layout.visits), 1e-300
-    )
+    typical = layout.by_station(layout.mean * layout.visits) / np.maximum(layout.by_station(layout.visits), 1e-300)
     scales = np.concatenate((typical, layout.by_class(layout.demand), [0.0]))
     # 64 bins to a doubling, or fewer where so many would fill the memory.
     bits = 6 if len(scales) <= 100 else 4 if len(scales) <= 2000 else 2

@@ -26,9 +26,7 @@ DURATION = (0, records.TALLY_COLUMNS - 1)
 class Replication:
     """Batches are tallies of equally many events. When there are too many, neighbours merge."""
 
-    def __init__(
-        self, blueprint: Blueprint, first_stops: Ints, seed: int, number: int, batch_events: int
-    ) -> None:
+    def __init__(self, blueprint: Blueprint, first_stops: Ints, seed: int, number: int, batch_events: int) -> None:
         self.blueprint = blueprint
         self.state = first_state(blueprint, first_stops, seed, number)
         self.batch_events = batch_events

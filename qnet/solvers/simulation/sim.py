@@ -29,17 +29,11 @@ def fully_described(network: Network) -> Iterator[Problem]:
     if Feature.VISITS in features_of(network):
         yield Caveat("visits give no order, so each job draws its next station in proportion to them")
     if entries := [
-        q.name
-        for q, _ in layout_of(network).queues
-        if q.when_full == "block" and q.name in lossy_stations(network)
+        q.name for q, _ in layout_of(network).queues if q.when_full == "block" and q.name in lossy_stations(network)
     ]:
-        yield Caveat(
-            f"a job from outside that finds {listing(entries)} full has nowhere to wait, and is dropped"
-        )
+        yield Caveat(f"a job from outside that finds {listing(entries)} full has nowhere to wait, and is dropped")
     if names := order_is_frozen(network):
-        yield Caveat(
-            f"jobs of {listing(names)} never pass each other; each replication starts them in a random order"
-        )
+        yield Caveat(f"jobs of {listing(names)} never pass each other; each replication starts them in a random order")
     if cycle := jammable_cycle(network):
         yield Caveat(
             f"warning: {listing(cycle)} can all be full and block each other; a deadlock would end the run",
@@ -77,9 +71,7 @@ def solve_sim(
     """Discrete-event simulation of any model, with 95% confidence intervals."""
     from qnet.solvers.simulation.experiment import Experiment
 
-    metrics = [
-        Metric(None, c.name, measure) for c in network.classes for measure in ("throughput", "response_time")
-    ]
+    metrics = [Metric(None, c.name, measure) for c in network.classes for measure in ("throughput", "response_time")]
     metrics = metrics if metric is None else [Metric.parse(network, metric)]
     experiment = Experiment(network, metrics, seed, precision, max_time, jobs or cores())
     estimates = experiment.run()

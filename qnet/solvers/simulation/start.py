@@ -111,9 +111,7 @@ def _servers(blueprint: Blueprint, rng: np.random.Generator) -> Records:
     servers = np.zeros(len(owners), records.SERVER)
     servers["job"] = NONE
     servers["next_free"] = np.where(owners == np.roll(owners, -1), np.arange(1, len(owners) + 1), NONE)
-    for station in sorted(
-        set(blueprint.server_stations), key=lambda number: blueprint.network.nodes[number].name
-    ):
+    for station in sorted(set(blueprint.server_stations), key=lambda number: blueprint.network.nodes[number].name):
         queue = blueprint.network.nodes[station]
         if isinstance(queue, Queue) and queue.uptime:
             # A regular uptime starts part of the way through, or all replications would break down in step.

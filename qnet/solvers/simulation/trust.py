@@ -35,9 +35,7 @@ def unsettled_stations(blueprint: Blueprint, replications: list[Replication], pr
     centred = series - series.mean(axis=1, keepdims=True)
     variance = (centred**2).mean(axis=(0, 1))
     length = series.shape[1]
-    correlation = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1)) / np.maximum(
-        variance, 1e-300
-    ) + 1 / length
+    correlation = (centred[:, 1:] * centred[:, :-1]).mean(axis=(0, 1)) / np.maximum(variance, 1e-300) + 1 / length
     # Among many stations some will look correlated by chance.
     by_chance = math.sqrt(2 * math.log(10 * len(layout.nodes)) / (length * len(replications)))
     # Ripples that are far within the precision, or only a batch's ragged ends, do not count.
@@ -83,17 +81,11 @@ def rarities(blueprint: Blueprint, precision: float) -> list[Rarity]:
         if active[stop]
     ]
     for queue, stops in layout.queues:
-        if (
-            queue.uptime
-            and queue.repair
-            and any(active[s] and breakable(network)[s][1].breakdowns > 0 for s in stops)
-        ):
+        if queue.uptime and queue.repair and any(active[s] and breakable(network)[s][1].breakdowns > 0 for s in stops):
             effect = float(weight[stops] @ (demand - layout.demand)[stops])
             needed = max(_draws_needed(queue.uptime), _draws_needed(queue.repair))
             found.append(
-                Rarity(
-                    f"breakdowns of {queue.name}", stops, records.BREAKDOWNS, needed, effect > precision / 10
-                )
+                Rarity(f"breakdowns of {queue.name}", stops, records.BREAKDOWNS, needed, effect > precision / 10)
             )
     for number, source in blueprint.sources.items():
         job_class = network.classes[number]
@@ -112,6 +104,4 @@ def rarities(blueprint: Blueprint, precision: float) -> list[Rarity]:
 
 @functools.lru_cache(maxsize=4096)
 def _draws_needed(time: Distribution) -> float:
-    return _DRAWS_FOR_EACH_SKEW * (
-        1.0 if time._constant else max(1.0, min(abs(time._skewness()), 1e100) ** 2)
-    )
+    return _DRAWS_FOR_EACH_SKEW * (1.0 if time._constant else max(1.0, min(abs(time._skewness()), 1e100) ** 2))

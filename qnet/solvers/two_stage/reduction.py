@@ -125,9 +125,7 @@ def second_waits(network: Network) -> dict[int, float]:
     for stop in others:
         if layout.queued[stop] and layout.mean[stop] > 0:
             load = min(layout.mean[stop] / layout.servers[stop] / pace, 1 - 1e-9)
-            waits[stop] = (
-                queue_wait(load, layout.servers[stop], gap_scv, layout.scv[stop]) * layout.mean[stop]
-            )
+            waits[stop] = queue_wait(load, layout.servers[stop], gap_scv, layout.scv[stop]) * layout.mean[stop]
             gap_scv += load**2 * (layout.scv[stop] - gap_scv) / math.sqrt(layout.servers[stop])
         else:
             # Unequal travel times jumble the gaps, until they are those of a Poisson stream.
@@ -142,6 +140,4 @@ def queue_wait(load: float, servers: float, arrival_scv: float, service_scv: flo
     if variability == 0 or load == 0:
         return 0.0
     smoothing = math.exp(-2 * (1 - load) * max(0.0, 1 - arrival_scv) ** 2 / (3 * load * variability))
-    return float(
-        variability / 2 * load ** (math.sqrt(2 * (servers + 1)) - 1) / (servers * (1 - load)) * smoothing
-    )
+    return float(variability / 2 * load ** (math.sqrt(2 * (servers + 1)) - 1) / (servers * (1 - load)) * smoothing)

@@ -56,7 +56,9 @@ def low_variability(network: Network, *, breakdowns: str) -> Iterator[Problem]:
             help=better,
         )
     elif spread > HIGH_BACKCYCLE_SPREAD:
-        message = f"warning: high variability in the backcycle (sd {spread:.2g} times a service at {name}) can put it far off"
+        message = (
+            f"warning: high variability in the backcycle (sd {spread:.2g} times a service at {name}) can put it far off"
+        )
         yield Caveat(message, help=better)
 
 
@@ -67,9 +69,7 @@ _DECLARATION: dict[str, Any] = {
         single_loader,
         reduces_to_two_stages,
         breakdowns_fit,
-        heuristic(
-            "assumes that jobs keep their order, and that the idle time is the positive part of a normal one"
-        ),
+        heuristic("assumes that jobs keep their order, and that the idle time is the positive part of a normal one"),
         low_variability,
     ],
     "because": {
@@ -96,12 +96,8 @@ def solve_stst_m(network: Network, *, breakdowns: str = "regenerate") -> Result:
 def _occupancy(layout: Layout, loader: int, jobs: int) -> Occupancy:
     service, backcycle = two_stages(layout, loader)
     if steps := working():
-        others = (
-            listing((name for stop, name in enumerate(layout.names) if stop != loader), most=12) or "nothing"
-        )
-        steps.say(
-            f"The first stage is {layout.names[loader]}, with service S. The backcycle T merges {others}."
-        )
+        others = listing((name for stop, name in enumerate(layout.names) if stop != loader), most=12) or "nothing"
+        steps.say(f"The first stage is {layout.names[loader]}, with service S. The backcycle T merges {others}.")
         steps.value("jobs", "K", jobs)
         steps.value("mean service", "E[S]", service.mean)
         steps.value("its variance", "var(S)", service.variance)
@@ -143,6 +139,4 @@ def positive_part(mean: float, sd: float) -> float:
     if sd == 0:
         return max(0.0, mean)
     z = mean / sd
-    return max(
-        0.0, mean * math.erfc(-z / math.sqrt(2)) / 2 + sd * math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-    )
+    return max(0.0, mean * math.erfc(-z / math.sqrt(2)) / 2 + sd * math.exp(-z * z / 2) / math.sqrt(2 * math.pi))

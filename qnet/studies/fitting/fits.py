@@ -92,8 +92,7 @@ class Fits(Displayed):
     def _rows(self) -> list[records.Row]:
         head = {"group": self.group} if self.group is not None else {}
         return [
-            head | {key: value for key, value in entry.to_dict().items() if key != "parameters"}
-            for entry in self.fits
+            head | {key: value for key, value in entry.to_dict().items() if key != "parameters"} for entry in self.fits
         ]
 
 
@@ -104,12 +103,8 @@ def fit(samples: Iterable[Any], unit: str | None = None, *, drop_outliers: bool 
     unless `drop_outliers` is set. `unit` is written into the line for the .qn file.
     """
     if isinstance(samples, str | bytes | Mapping) or not isinstance(samples, Iterable):
-        raise UsageError(
-            Problem("fit takes a list of numbers", help="to read a table, use the command qnet fit")
-        )
-    measured = Measurements(
-        "samples", unit=None if unit is None else clean(Choice(tuple(SECONDS)), unit, "unit")
-    )
+        raise UsageError(Problem("fit takes a list of numbers", help="to read a table, use the command qnet fit"))
+    measured = Measurements("samples", unit=None if unit is None else clean(Choice(tuple(SECONDS)), unit, "unit"))
     for row, sample in enumerate(samples, 1):
         numeric = isinstance(sample, numbers.Number) and not isinstance(sample, bool | complex)
         if numeric and not math.isnan(value := float(sample)):
@@ -148,9 +143,7 @@ def fit_measurements(measured: Measurements, drop_outliers: bool) -> Fits:
     fits = _ranked(ordered, measured.unit)
     notes = [*measured.notes, *_left_out(dropped)]
     if outliers and not drop_outliers:
-        shown = listing(
-            f"{value:g} (row {row})" for row, value in sorted(outliers, key=lambda pair: -pair[1])
-        )
+        shown = listing(f"{value:g} (row {row})" for row, value in sorted(outliers, key=lambda pair: -pair[1]))
         notes.append(
             f"wild outliers, which were kept: {shown}; without them the mean is {values[~wild].mean():.6g}; --drop-outliers removes them"
         )
@@ -219,9 +212,7 @@ def _wild(values: Floats) -> Any:
 
 def _empirical(ordered: Floats) -> Empirical:
     """The means of equal slices, with the last halved again and again so that the tail keeps its spread."""
-    ends = np.concatenate(
-        (np.linspace(0, 1, _EMPIRICAL_VALUES + 1), 1 - 2.0 ** -np.arange(1, 6) / _EMPIRICAL_VALUES)
-    )
+    ends = np.concatenate((np.linspace(0, 1, _EMPIRICAL_VALUES + 1), 1 - 2.0 ** -np.arange(1, 6) / _EMPIRICAL_VALUES))
     slices = np.split(ordered, np.unique(np.round(ends * len(ordered)).astype(int))[1:-1])
     return Empirical([float(part.mean()) for part in slices], weights=[len(part) for part in slices])
 

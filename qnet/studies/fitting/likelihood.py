@@ -121,7 +121,5 @@ def _best_triangle(
 ) -> d.Triangular | None:
     margins = (most - least) * np.geomspace(1e-3, 0.5, 8)
     ends = ((max(0.0, least - below), most + above) for below in margins for above in margins)
-    triangles = [
-        d.Triangular(min=a, mode=3 * mean - a - b, max=b) for a, b in ends if a <= 3 * mean - a - b <= b
-    ]
+    triangles = [d.Triangular(min=a, mode=3 * mean - a - b, max=b) for a, b in ends if a <= 3 * mean - a - b <= b]
     return min(triangles, key=misfit, default=None)

@@ -71,32 +71,23 @@ class Mine:
 
     def fixed_cost(self) -> float:
         others = (c for c in self.network.classes if c not in self.trucks)
-        servers = sum(
-            (node.cost or 0) * node.servers for node in self.network.nodes if isinstance(node, Queue)
-        )
+        servers = sum((node.cost or 0) * node.servers for node in self.network.nodes if isinstance(node, Queue))
         return servers + sum((c.cost or 0) * (c.population or 0) for c in others)
 
     def match_factor(self, fleet: Fleet) -> float:
         """The loaders' work, if no truck ever queued, over what they can do."""
         layout = self.layout
-        shares = (layout.by_class(layout.demand * self.loading) / layout.by_class(layout.demand))[
-            self.numbers
-        ]
+        shares = (layout.by_class(layout.demand * self.loading) / layout.by_class(layout.demand))[self.numbers]
         return float(shares @ fleet) / self.loader_count()
 
     def loader_count(self) -> float:
-        return float(
-            sum(self.layout.station_servers[self.layout.station_number[name]] for name in self.loaders)
-        )
+        return float(sum(self.layout.station_servers[self.layout.station_number[name]] for name in self.loaders))
 
     def saturating_fleet(self) -> list[float]:
         """For each class alone, the trucks that fill its bottleneck if no time varies."""
         layout = self.layout
         work = layout.demand / layout.top_speed[layout.station]
-        return [
-            layout.demand[own].sum() / work[own].max()
-            for own in (layout.job_class == r for r in self.numbers)
-        ]
+        return [layout.demand[own].sum() / work[own].max() for own in (layout.job_class == r for r in self.numbers)]
 
     def bound(self, fleet: Sequence[float]) -> tuple[float, list[str]]:
         """The most output if no time varied and dispatch were perfect, and the queues that it fills.
@@ -117,9 +108,7 @@ class Mine:
         jobs[self.numbers] = fleet
         limits = np.concatenate((layout.station_servers, jobs))
         rows = np.concatenate((layout.station, len(layout.nodes) + layout.job_class))
-        busy = coo_array(
-            (np.tile(time, 2), (rows, np.tile(np.arange(stops), 2))), shape=(len(limits), size)
-        ).tocsr()
+        busy = coo_array((np.tile(time, 2), (rows, np.tile(np.arange(stops), 2))), shape=(len(limits), size)).tocsr()
         limited = np.flatnonzero(np.isfinite(limits))
         gain = np.pad(self.yields / self.yields.max(), (0, size - stops))
         equations = coo_array((balance[2], (balance[0], balance[1])), shape=(size, size))
@@ -147,9 +136,7 @@ class Mine:
                 ]
             for origin, fork in itinerary.forks.items():
                 if fork.dispatch != "shortest_queue":
-                    entries += [
-                        (stop[target], stop[origin], chance) for target, chance in fork.chances.items()
-                    ]
+                    entries += [(stop[target], stop[origin], chance) for target, chance in fork.chances.items()]
                     continue
                 split = size
                 entries.append((split, stop[origin], -1.0))
@@ -164,9 +151,7 @@ class Mine:
         for truck in self.trucks:
             itinerary = self.network._itineraries[truck.name]
             graph: nx.DiGraph[str] = nx.DiGraph()
-            graph.add_edges_from(
-                (a, b) for a, fork in itinerary.forks.items() for b in fork.chances if a != b
-            )
+            graph.add_edges_from((a, b) for a, fork in itinerary.forks.items() for b in fork.chances if a != b)
             queues = [name for name in itinerary.stations if isinstance(self.network.node(name), Queue)]
             if not any(self.network.node(name).service_for(truck.name).mean for name in queues):
                 raise NotApplicable(
@@ -179,9 +164,7 @@ class Mine:
                 loader = max(queues, key=lambda name: self._likeness(name, truck, itinerary.visits))  # noqa: B023
                 found[loader] = None
                 graph.remove_nodes_from([loader])
-                looping = {
-                    name for part in nx.strongly_connected_components(graph) if len(part) > 1 for name in part
-                }
+                looping = {name for part in nx.strongly_connected_components(graph) if len(part) > 1 for name in part}
                 queues = [name for name in queues if name in looping]
         return [node.name for node in self.network.nodes if node.name in found]
 

@@ -52,14 +52,10 @@ class Output(NamedTuple):
 
 
 def output_of(mine: Mine, result: Result) -> Output:
-    return Output(
-        *(float(mine.yields @ _by_stop(mine, part, "throughput")) for part in (result, result.intervals))
-    )
+    return Output(*(float(mine.yields @ _by_stop(mine, part, "throughput")) for part in (result, result.intervals)))
 
 
-def row_of(
-    mine: Mine, fleet: Fleet, result: Result, one_fewer: Output | None, target: float | None
-) -> FleetRow:
+def row_of(mine: Mine, fleet: Fleet, result: Result, one_fewer: Output | None, target: float | None) -> FleetRow:
     """Half-widths of sums are added up, which errs on the wide side."""
     output, hour = output_of(mine, result), mine.hour
     loads, loads_width = (
@@ -71,10 +67,7 @@ def row_of(
     }
     if loads > 0:
         visits = np.isin(mine.layout.job_class, mine.numbers) * _by_stop(mine, result, "throughput") / loads
-        waits = (
-            np.where(visits > 0, _by_stop(mine, part, "waiting_time"), 0)
-            for part in (result, result.intervals)
-        )
+        waits = (np.where(visits > 0, _by_stop(mine, part, "waiting_time"), 0) for part in (result, result.intervals))
         figures["queueing_time"] = (float(visits @ next(waits)), float(visits @ next(waits)))
     if bound := mine.bound(fleet)[0]:
         loss = 1 - output.rate / bound
@@ -102,8 +95,7 @@ def row_of(
         meets_target=None if target is None else output.rate >= target * (1 - 1e-12),
         solver=result.solver,
         exact=result.exact,
-        intervals=result.intervals
-        and {name: figures[name][1] for name in known if np.isfinite(figures[name][1])},
+        intervals=result.intervals and {name: figures[name][1] for name in known if np.isfinite(figures[name][1])},
         result=result,
         **known,
     )
@@ -117,9 +109,7 @@ def _by_stop(mine: Mine, part: Result | Intervals | None, measure: str) -> Any:
     if part is None:
         return np.zeros(len(mine.yields))
     stations = dict(part.stations)
-    return np.array(
-        [getattr(stations[name].classes[owner], measure) for name, owner in mine.layout.stop_number], float
-    )
+    return np.array([getattr(stations[name].classes[owner], measure) for name, owner in mine.layout.stop_number], float)
 
 
 def _loader_idle(mine: Mine, part: Result | Intervals | None) -> float:

@@ -30,9 +30,7 @@ def rough_output(mine: Mine, fleets: Ints) -> Floats:
     own_share = 1 / np.maximum(jobs[:, layout.job_class], 1)
     wait = flow = np.zeros((len(fleets), len(layout.station)))
     for _ in range(_ROUNDS):
-        flow = (jobs / ((layout.visits * (layout.mean + wait)) @ of_class))[
-            :, layout.job_class
-        ] * layout.visits
+        flow = (jobs / ((layout.visits * (layout.mean + wait)) @ of_class))[:, layout.job_class] * layout.visits
         load = flow * layout.mean / speed
         under_way = (load * residual) @ at_station @ at_station.T - own_share * load * residual
         wait = np.maximum(under_way + (load * wait) @ at_station @ at_station.T, 0)

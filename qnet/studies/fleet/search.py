@@ -32,9 +32,7 @@ class Choices:
 
     def listed(self, most: int) -> list[Fleet] | None:
         """All of them, or None if there are more than this."""
-        fleets = list(
-            itertools.islice((fleet for fleet in self._from(0, self.total) if sum(fleet)), most + 1)
-        )
+        fleets = list(itertools.islice((fleet for fleet in self._from(0, self.total) if sum(fleet)), most + 1))
         return fleets if len(fleets) <= most else None
 
     def neighbours(self, fleet: Fleet, step: int = 1) -> list[Fleet]:
@@ -53,9 +51,7 @@ class Choices:
             order = rng.permutation(len(self.sizes))
             sizes = [self.sizes[index] for index in order]
             # With a total, the first fleet that the shuffled sizes allow.
-            shuffled = [
-                rng.choice(options, min(len(options), 200), replace=False).tolist() for options in sizes[:-1]
-            ]
+            shuffled = [rng.choice(options, min(len(options), 200), replace=False).tolist() for options in sizes[:-1]]
             last = [int(rng.choice(sizes[-1]))] if self.total is None else sizes[-1]
             for fleet in itertools.islice(Choices([*shuffled, last], self.total)._from(0, self.total), 1):
                 found.append(tuple(fleet[index] for index in np.argsort(order)))
@@ -69,9 +65,7 @@ class Choices:
         least, most = (sum(map(extreme, self.sizes[index + 1 :])) for extreme in (min, max))
         for size in options:
             if left is None or least <= left - size <= most:
-                yield from (
-                    (size, *rest) for rest in self._from(index + 1, None if left is None else left - size)
-                )
+                yield from ((size, *rest) for rest in self._from(index + 1, None if left is None else left - size))
 
 
 @frozen
@@ -97,9 +91,7 @@ class Goal:
         )
 
 
-def screen_and_confirm(
-    choices: Choices, goal: Goal, solve: Callable[[Iterable[Fleet]], dict[Fleet, float]]
-) -> int:
+def screen_and_confirm(choices: Choices, goal: Goal, solve: Callable[[Iterable[Fleet]], dict[Fleet, float]]) -> int:
     """Solve fleets until neither the screening nor a neighbour promises better. Returns how many were screened.
 
     `solve` returns the outputs of all fleets solved so far.
@@ -120,10 +112,7 @@ def screen_and_confirm(
             leaders = goal.ranked({fleet: output * bias for fleet, output in rough.items()})[:_LEADERS]
             known = len(rough)
             steps = [2**power for power in range(int(math.log2(sum(leaders[0]))) + 1)]
-            screen(
-                near
-                + [other for fleet in leaders for step in steps for other in choices.neighbours(fleet, step)]
-            )
+            screen(near + [other for fleet in leaders for step in steps for other in choices.neighbours(fleet, step)])
             if len(rough) == known:
                 break
         if asked >= {*leaders, *near}:

@@ -103,9 +103,7 @@ def fleet(
     if rate is not None:
         check_ceiling(mine, rate)
     total = None if total is None else clean(Count(1, _SIZE.most), total, "total")
-    sizing = _Sizing(
-        mine, Goal(mine, rate), AUTO if is_auto(solver) else find(solver).name, executor, options
-    )
+    sizing = _Sizing(mine, Goal(mine, rate), AUTO if is_auto(solver) else find(solver).name, executor, options)
     try:
         sizing.search(given, total)
     except KeyboardInterrupt:
@@ -113,18 +111,14 @@ def fleet(
     return sizing.study(finished=True)
 
 
-def _given_sizes(
-    network: Network, sizes: Iterable[int] | Mapping[str, Iterable[int]] | None
-) -> dict[str, list[int]]:
+def _given_sizes(network: Network, sizes: Iterable[int] | Mapping[str, Iterable[int]] | None) -> dict[str, list[int]]:
     closed = [job_class.name for job_class in network.classes if job_class.closed]
     if sizes is None:
         return {}
     by_class = sizes if isinstance(sizes, Mapping) else dict.fromkeys(closed, values_of("sizes", sizes))
     for name in by_class:
         if name not in closed:
-            raise UsageError(
-                Problem(f"no closed class is named {name}", help=suggest(name, closed, "closed classes"))
-            )
+            raise UsageError(Problem(f"no closed class is named {name}", help=suggest(name, closed, "closed classes")))
     return {
         name: sorted({clean(_SIZE, size, "a fleet size") for size in values_of(name, values)})
         for name, values in by_class.items()
@@ -151,9 +145,7 @@ class _Sizing:
             )
             every = self.choices.listed(_MANY_FLEETS if self._is_quick() else _FEW_FLEETS)
             if every == []:
-                raise UsageError(
-                    Problem("no fleet fits these sizes" + (f" and a total of {total}" if total else ""))
-                )
+                raise UsageError(Problem("no fleet fits these sizes" + (f" and a total of {total}" if total else "")))
             if every:
                 self.solve(every)
             else:
@@ -166,24 +158,18 @@ class _Sizing:
                 for size, top in zip(ranked[0], tops, strict=True)
             ]
             widen = [
-                flag and truck.name not in given and not total
-                for flag, truck in zip(wanting, trucks, strict=True)
+                flag and truck.name not in given and not total for flag, truck in zip(wanting, trucks, strict=True)
             ]
             if not any(widen):
                 break
             tops = [math.ceil(1.6 * top) if flag else top for top, flag in zip(tops, widen, strict=True)]
         if not self._meets(ranked[0]):
             raise self._shortfall(ranked[0])
-        self.solve(
-            smaller for fleet in (ranked if len(trucks) == 1 else ranked[:1]) for smaller in _one_fewer(fleet)
-        )
+        self.solve(smaller for fleet in (ranked if len(trucks) == 1 else ranked[:1]) for smaller in _one_fewer(fleet))
 
     def solve(self, fleets: Iterable[Fleet]) -> dict[Fleet, float]:
         new = [fleet for fleet in dict.fromkeys(fleets) if fleet not in self.outcomes and sum(fleet)]
-        tasks = [
-            Task(Point(changes, changes), self.solver, self.options)
-            for changes in map(self.mine.changes, new)
-        ]
+        tasks = [Task(Point(changes, changes), self.solver, self.options) for changes in map(self.mine.changes, new)]
         outcomes, interrupted = run_tasks(self.mine.network, tasks, self.executor, self.options.get("jobs"))
         self.outcomes.update(zip(new, outcomes, strict=True))
         self.outputs |= {
@@ -262,9 +248,7 @@ class _Sizing:
             )
         )
 
-    def _notes(
-        self, rows: Mapping[Fleet, FleetRow], best: Fleet | None, ties: Sequence[Fleet]
-    ) -> Iterator[str]:
+    def _notes(self, rows: Mapping[Fleet, FleetRow], best: Fleet | None, ties: Sequence[Fleet]) -> Iterator[str]:
         mine = self.mine
         if ties:
             others = listing((describe(rows[fleet].fleet) for fleet in ties), last="or")
@@ -289,12 +273,7 @@ class _Sizing:
             yield f"the model lacks {listing(missing)}, so some figures are left out" + (
                 "" if best else " and no fleet is recommended"
             )
-        if (
-            mine.has_cost
-            and not mine.fixed_cost()
-            and self.goal.target is None
-            and self.choices.total is None
-        ):
+        if mine.has_cost and not mine.fixed_cost() and self.goal.target is None and self.choices.total is None:
             yield "no queue has a cost, so an idle loader is free and the smallest fleet is always the cheapest a tonne"
         shown = rows[best] if best else list(rows.values())[-1]
         yield from (
@@ -302,9 +281,7 @@ class _Sizing:
             for note in (shown.result.notes if shown.result else ())
             if not note.startswith(("seed", "a simulated"))
         )
-        yield from (
-            f"{describe(row.fleet)}: {row.error}" for row in [row for row in rows.values() if row.error][:5]
-        )
+        yield from (f"{describe(row.fleet)}: {row.error}" for row in [row for row in rows.values() if row.error][:5])
 
 
 def describe(fleet: Mapping[str, int]) -> str:

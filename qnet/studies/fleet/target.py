@@ -23,9 +23,7 @@ def target_rate(mine: Mine, target: float | str) -> float:
     needs = {"a payload on the class": mine.has_payload, "a unit on the network": mine.hour}
     needs |= {"hours_per_year on the network": mine.network.hours_per_year} if yearly else {}
     if missing := [what for what, given in needs.items() if not given]:
-        raise ModelError(
-            Problem(f"a target in tonnes {'a year' if yearly else 'an hour'} needs {listing(missing)}")
-        )
+        raise ModelError(Problem(f"a target in tonnes {'a year' if yearly else 'an hour'} needs {listing(missing)}"))
     return float(amount / (mine.hour or 1) / ((mine.network.hours_per_year or 1) if yearly else 1))
 
 

@@ -47,8 +47,6 @@ def _shortest_queue(state: State, station: Record, stop: Record) -> int:
             state.stops[target].station == stop.station
         )
         ties = 1 if present < fewest else ties + (present == fewest)
-        if present < fewest or (
-            present == fewest and draw(state.streams, state.numbers, station.choosing) * ties < 1
-        ):
+        if present < fewest or (present == fewest and draw(state.streams, state.numbers, station.choosing) * ties < 1):
             chosen, fewest = target, present
     return chosen

@@ -44,9 +44,7 @@ def service_is_over(state: State, station: Record, index: int, now: float) -> bo
     else:
         server = state.servers[station.timer_server]
         server.is_down = not server.is_down
-        server.countdown = draw(
-            state.streams, state.numbers, station.repair if server.is_down else station.uptime
-        )
+        server.countdown = draw(state.streams, state.numbers, station.repair if server.is_down else station.uptime)
         state.tally[state.jobs[index].stop, records.BREAKDOWNS] += server.is_down
     reschedule(state, station, now)
     return bool(finished)

@@ -1,0 +1,1 @@
+"""Models of Java Modelling Tools: JMVA and JSIM files in, JMVA files out."""

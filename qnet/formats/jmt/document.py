@@ -1,0 +1,120 @@
+"""What both of JMT's formats need: safe XML, numbers, names, and a list of all that cannot be imported."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import logging
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import iterparse
+
+from qnet.errors import ModelError, Problem, Source, Span
+from qnet.model.declarations.describe import entries_for
+from qnet.model.declarations.syntax import Block, Declaration, Name
+from qnet.model.routes import SINK, SOURCE
+
+_MOST_NESTING = 100
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+logger = logging.getLogger("qnet")
+
+
+def parse_xml(text: str, filename: str) -> Element:
+    """The root, with namespaces taken off the tags. Entities and external references are refused."""
+    depth = 0
+    try:
+        events = iterparse(io.StringIO(text.lstrip()), ("start", "end"))
+        for event, element in events:
+            depth += 1 if event == "start" else -1
+            element.tag = element.tag.rpartition("}")[2]
+            if depth > _MOST_NESTING:
+                raise ModelError(f"{filename}: elements are nested more than {_MOST_NESTING} deep")
+    except DefusedXmlException:
+        raise ModelError(
+            Problem(f"{filename} declares XML entities, which are never expanded", help="remove its DOCTYPE")
+        ) from None
+    except ParseError as error:
+        lines = re.split(r"\r\n?|\n", text.lstrip())
+        line, column = error.position
+        start = sum(len(earlier) + 1 for earlier in lines[: line - 1]) + column
+        source = Source(filename, "\n".join(lines))
+        span = Span(source, min(start, len(source.text)), start + 1)
+        raise ModelError(
+            Problem(f"{filename} is not well-formed XML: {str(error).partition(':')[0]}", span=span)
+        ) from None
+    except UnicodeError:
+        raise ModelError(f"{filename} holds characters that XML does not allow") from None
+    root: Element = element
+    return root
+
+
+def number(text: str | None, what: str) -> float:
+    text = (text or "").strip()
+    if text.startswith("$"):
+        raise ModelError(Problem(f"{what} is the variable {text[:40]}", help="put a number in its place"))
+    if not _NUMBER.fullmatch(text) or math.isinf(float(text)):
+        raise ModelError(f"{what} is {text[:40]!r}, not a finite number" if text else f"{what} is missing")
+    return float(text)
+
+
+def name_of(element: Element, attribute: str = "name") -> str:
+    return unicodedata.normalize("NFC", element.get(attribute, ""))
+
+
+def unsupported(what: str) -> ModelError:
+    return ModelError(f"qnet cannot express {what}")
+
+
+def priority_ranks(priorities: Mapping[str, float]) -> dict[str, int]:
+    """In JMT the largest number goes first, and in qnet 1 does."""
+    levels = {level: rank for rank, level in enumerate(sorted(set(priorities.values()), reverse=True), 1)}
+    return {name: levels[level] for name, level in priorities.items()}
+
+
+class Import:
+    """Collects declarations, and every reason why the file cannot become a network."""
+
+    def __init__(self, filename: str) -> None:
+        self.filename = filename
+        self.declarations: list[Declaration] = []
+        self.problems: list[Problem] = []
+
+    @contextlib.contextmanager
+    def reading(self, part: str) -> Iterator[None]:
+        try:
+            yield
+        except ModelError as error:
+            self.problems += (Problem(f"{part}: {p.message}", note=p.note, help=p.help) for p in error.problems)
+
+    def declare(self, kind: str, name: str, values: Mapping[str, Any]) -> None:
+        entries = (entry for key, value in values.items() if value is not None for entry in entries_for(key, value))
+        self.declarations.append(Block(kind, Name(name), tuple(entries)))
+
+    def warn(self, message: str) -> None:
+        logger.warning("%s: %s", self.filename, message)
+
+    def free_names(self, kind: str, names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str]:
+        """Names stay as they are, except one that qnet keeps for itself or that a station has too."""
+        wanted = list(names)
+        if len(set(wanted)) < len(wanted):
+            twice = Counter(wanted).most_common(1)[0][0]
+            raise ModelError(f"the {kind} {twice} is declared twice")
+        reserved = {*taken, *((SOURCE, SINK) if kind == "station" else ())}
+        chosen = {name: f"{name} {kind}" if name in reserved else name for name in wanted}
+        for name in reserved & chosen.keys():
+            self.warn(f"the name {name} is taken, so that {kind} is called {chosen[name]}")
+        return chosen
+
+
+def for_classes(values: Mapping[str, Any]) -> Any:
+    """One value if all classes have the same."""
+    distinct = set(values.values())
+    return distinct.pop() if len(distinct) == 1 else dict(values)

@@ -1,0 +1,103 @@
+"""JMVA models: a service time and a visit count for each station and class, and perhaps a what-if."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from qnet.errors import ModelError
+from qnet.formats.jmt.document import Import, for_classes, name_of, number, priority_ranks, unsupported
+from qnet.formats.jmt.what_if import WhatIf
+from qnet.model.distributions import Deterministic, Exponential
+
+_DISCIPLINES = {"listation": None, "ldstation": None, "prsstation": "priority_preemptive", "holstation": "priority"}
+
+
+def read_jmva(root: Element, model: Import) -> None:
+    classes, stations = root.findall("parameters/classes/*"), root.findall("parameters/stations/*")
+    if not classes:
+        raise ModelError("the model has no classes")
+    station_names = model.free_names("station", map(name_of, stations))
+    class_names = model.free_names("class", map(name_of, classes), station_names.values())
+    what_if = WhatIf(root.find("whatIf"), classes, stations, model)
+    references = [name_of(entry, "refStation") for entry in root.findall("parameters/ReferenceStation/*")]
+    visited: dict[str, list[float]] = {}
+    declared = []
+    for station in stations:
+        with model.reading(f"station {name_of(station)}"):
+            kind, values, visited[name_of(station)] = _station(station, class_names, what_if)
+            declared.append((kind, station_names[name_of(station)], values))
+    with model.reading("classes"):
+        ranked = any(_DISCIPLINES.get(station.tag) for station in stations)
+        ranks = (
+            priority_ranks({name_of(c): number(c.get("priority", "0"), "a priority") for c in classes})
+            if ranked
+            else {}
+        )
+        for position, job_class in enumerate(classes):
+            with model.reading(f"class {name_of(job_class)}"):
+                values = _size(job_class, what_if) | {"priority": ranks.get(name_of(job_class))}
+                reference = references[position] if position < len(references) else ""
+                # With one visit there, counting cycles at the reference is the same as counting them per unit visit.
+                if "population" in values and reference in visited and visited[reference][position] not in (0, 1):
+                    values["reference"] = station_names[reference]
+                model.declare("class", class_names[name_of(job_class)], values)
+    for declaration in declared:
+        model.declare(*declaration)
+
+
+def _size(job_class: Element, what_if: WhatIf) -> dict[str, Any]:
+    if job_class.tag == "closedclass":
+        return {
+            "population": what_if.population(name_of(job_class), number(job_class.get("population"), "its population"))
+        }
+    if job_class.tag == "openclass":
+        return {"arrival": what_if.arrival(name_of(job_class), number(job_class.get("rate"), "its rate"))}
+    raise unsupported(f"a class of kind {job_class.tag}")
+
+
+def _station(station: Element, classes: dict[str, str], what_if: WhatIf) -> tuple[str, dict[str, Any], list[float]]:
+    if station.tag not in (*_DISCIPLINES, "delaystation"):
+        raise unsupported(f"a station of kind {station.tag}")
+    # These belong to the classes by position; the class names on them may be wrong.
+    lists = [(entry.text or "").strip().rstrip(";").split(";") for entry in station.findall("servicetimes/*")]
+    visits = [number(entry.text, "a visit count") for entry in station.findall("visits/*")]
+    if not len(lists) == len(visits) == len(classes):
+        raise ModelError(f"it has {len(lists)} service times and {len(visits)} visit counts for {len(classes)} classes")
+    times = [[number(text, "a service time") for text in texts] for texts in lists]
+    services = {
+        renamed: what_if.service(name_of(station), name, row[0], count)
+        or (Exponential(mean=row[0]) if row[0] else Deterministic(0))
+        for (name, renamed), row, count in zip(classes.items(), times, visits, strict=True)
+        if count or not any(visits)
+    }
+    values = {"service": for_classes(services), "visits": for_classes(dict(zip(classes.values(), visits, strict=True)))}
+    speed = _speed([row for row, count in zip(times, visits, strict=True) if count])
+    if station.tag == "delaystation":
+        if speed:
+            raise unsupported("a delay whose time depends on its load")
+        return "delay", values, visits
+    servers = number(station.get("servers", "1"), "its number of servers")
+    discipline = _DISCIPLINES[station.tag] or ("ps" if isinstance(values["service"], dict) else None)
+    return (
+        "queue",
+        values | {"servers": None if servers == 1 or speed else servers, "speed": speed, "discipline": discipline},
+        visits,
+    )
+
+
+def _speed(times: Sequence[Sequence[float]]) -> list[float] | None:
+    """The speeds behind each class's mean time between completions with 1, 2, ... jobs present."""
+    longest = max(map(len, times), default=0)
+    rows = [[*row, *row[-1:] * (longest - len(row))] for row in times if any(row)]
+    if any(time <= 0 for row in rows for time in row) and longest > 1:
+        raise unsupported("a load-dependent time that is not above 0")
+    speeds = [[row[0] / time for time in row] for row in rows]
+    if any(not math.isclose(a, b, rel_tol=1e-12) for row in speeds for a, b in zip(row, speeds[0], strict=True)):
+        raise unsupported("a load dependence that differs between classes")
+    speed = speeds[0] if speeds else [1.0]
+    while len(speed) > 1 and speed[-1] == speed[-2]:
+        speed.pop()
+    return speed if len(speed) > 1 else None

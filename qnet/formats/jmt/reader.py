@@ -1,0 +1,40 @@
+"""From a JMT file of either kind to a Network."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+from attrs import evolve
+
+from qnet.errors import ModelError, Problem, UnknownSetting
+from qnet.formats.jmt.document import Import, parse_xml
+from qnet.formats.jmt.jmva import read_jmva
+from qnet.formats.jmt.jsim import read_jsim
+from qnet.model.declarations.assemble import assemble
+from qnet.model.declarations.edit import edited
+from qnet.model.network import Network
+
+
+def read(text: str, filename: str, params: Mapping[str, Any]) -> Network:
+    root, model = parse_xml(text, filename), Import(filename)
+    simulation = root if root.tag == "sim" else root.find("sim")
+    if (root.tag != "model" or root.find("parameters") is None) and simulation is None:
+        note = f"its root element is <{root.tag[:40]}>, not JMVA's <model> or JSIM's <archive>"
+        raise ModelError(Problem(f"{filename} is XML, but no JMT model", note=note))
+    stem = PurePath(filename).stem
+    if not filename.startswith("<") and stem.strip() and stem.isprintable():
+        model.declare("network", stem, {})
+    try:
+        if simulation is None:
+            read_jmva(root, model)
+        else:
+            read_jsim(simulation, model)
+        if model.problems:
+            raise ModelError(*model.problems)
+        return assemble(edited(model.declarations, params))
+    except UnknownSetting:
+        raise
+    except ModelError as error:
+        raise ModelError(*(evolve(p, message=f"{filename}: {p.message}") for p in error.problems)) from None

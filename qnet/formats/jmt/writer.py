@@ -1,0 +1,61 @@
+"""A product-form network as a JMVA file."""
+
+from __future__ import annotations
+
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from qnet.formats.jmt.document import logger
+from qnet.model.network import Network
+from qnet.model.nodes import Node, Queue
+
+_SCHEMA = {"xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance", "xsi:noNamespaceSchemaLocation": "JMTmodel.xsd"}
+
+
+def write_jmva(network: Network) -> str:
+    """Only means and visits are written, so the caller must know that nothing else matters."""
+    root = Element("model", _SCHEMA)
+    SubElement(root, "description").text = network.name + (f", with times in {network.unit}" if network.unit else "")
+    parameters = SubElement(root, "parameters")
+    classes = SubElement(parameters, "classes", number=str(len(network.classes)))
+    stations = SubElement(parameters, "stations", number=str(len(network.nodes)))
+    references = SubElement(parameters, "ReferenceStation", number=str(len(network.classes)))
+    for job_class in network.classes:
+        itinerary = network._itineraries[job_class.name]
+        if job_class.arrival:
+            SubElement(classes, "openclass", name=job_class.name, rate=repr(1 / job_class.arrival.mean))
+            reference = "Arrival Process"
+        else:
+            SubElement(classes, "closedclass", name=job_class.name, population=str(job_class.population))
+            reference = itinerary.reference or min(itinerary.stations, key=lambda name: itinerary.visits[name] != 1)
+            if itinerary.visits[reference] != 1:
+                logger.warning("JMVA counts the cycles of %s at a station, here %s", job_class.name, reference)
+        SubElement(references, "Class", name=job_class.name, refStation=reference)
+    stations.extend(_station(network, node) for node in network.nodes)
+    settings = SubElement(root, "algParams")
+    SubElement(settings, "algType", maxSamples="10000", name="MVA", tolerance="1.0E-7")
+    SubElement(settings, "compareAlgs", value="false")
+    indent(root)
+    return f'<?xml version="1.0" encoding="UTF-8" standalone="no"?>\n{tostring(root, encoding="unicode")}\n'
+
+
+def _station(network: Network, node: Node) -> Element:
+    jobs = sum(job_class.population or 0 for job_class in network.classes)
+    speeds = [1.0]
+    if not isinstance(node, Queue):
+        element = Element("delaystation", name=node.name)
+    else:
+        element = Element("ldstation" if node.speed else "listation", name=node.name, servers=str(node.servers))
+        if node.speed:
+            speeds = [*node.speed, *node.speed[-1:] * (jobs - len(node.speed))]
+        if node.servers > 1 and jobs:
+            logger.warning(
+                "JMVA only approximates the servers of %s, so its results will differ from the exact ones", node.name
+            )
+    times, visits = SubElement(element, "servicetimes"), SubElement(element, "visits")
+    for job_class in network.classes:
+        count = network._itineraries[job_class.name].visits.get(node.name, 0.0)
+        mean = node.service_for(job_class.name).mean if count else 0.0
+        tag = "servicetimes" if element.tag == "ldstation" else "servicetime"
+        SubElement(times, tag, customerclass=job_class.name).text = ";".join(repr(mean / speed) for speed in speeds)
+        SubElement(visits, "visit", customerclass=job_class.name).text = repr(count)
+    return element

@@ -1,0 +1,65 @@
+"""A Pygments lexer for .qn, which Pygments finds through this package's entry point."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from pygments.lexer import RegexLexer, bygroups
+from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
+
+from qnet.language.grammar import parser
+from qnet.language.layout import KEYWORDS
+from qnet.model.declarations.fields import KINDS, block_keys
+from qnet.model.distributions import FAMILIES
+from qnet.model.routes import DISPATCH_RULES, SINK, SOURCE
+from qnet.model.units import SECONDS
+from qnet.model.values import Choice, keys_of
+
+
+def vocabulary() -> dict[str, set[str]]:
+    """The language's words, by their role."""
+    keys = [key for kind in KINDS for key in block_keys(kind).values()]
+    choices = {word for key in keys if isinstance(key.kind, Choice) for word in key.kind.words}
+    return {
+        "keywords": set(KEYWORDS),
+        "keys": {key.name for key in keys} | {name for family in FAMILIES.values() for name in keys_of(family)},
+        "functions": {*FAMILIES, *DISPATCH_RULES},
+        "constants": choices - set(SECONDS) | {"yes", "no", "rest", SOURCE, SINK},
+        "units": set(SECONDS),
+    }
+
+
+def _any_of(words: Iterable[str]) -> str:
+    return rf"(?:{'|'.join(sorted(words))})\b"
+
+
+def _terminal(name: str) -> str:
+    return str(parser().get_terminal(name).pattern.to_regexp())
+
+
+_WORDS = {role: _any_of(words) for role, words in vocabulary().items()}
+
+
+class QnLexer(RegexLexer):
+    name = "qnet"
+    aliases = ["qn", "qnet"]  # noqa: RUF012 (Pygments declares it so)
+    filenames = ["*.qn"]  # noqa: RUF012
+    flags = re.IGNORECASE | re.MULTILINE
+    tokens = {  # noqa: RUF012
+        "root": [
+            (rf"^([^\S\n]*)({_WORDS['keywords']})", bygroups(Whitespace, Keyword)),  # type: ignore[no-untyped-call]
+            (r"\n|[^\S\n]+", Whitespace),
+            (_terminal("COMMENT"), Comment.Single),
+            (_terminal("STRING"), String),
+            (_terminal("NUMBER"), Number),
+            (rf"{_WORDS['keys']}(?=\s*[=\[])", Name.Attribute),
+            (rf"{_WORDS['functions']}(?=\s*\()", Name.Builtin),
+            (_WORDS["constants"], Keyword.Constant),
+            (_WORDS["units"], Keyword.Type),
+            (_terminal("NAME"), Name),
+            ("|".join(map(_terminal, ("_ARROW", "PLUS", "MINUS", "TIMES", "DIVIDE", "PERCENT", "_EQUALS"))), Operator),
+            (r"[{}()\[\],:]", Punctuation),
+            (r".", Text),
+        ]
+    }

@@ -1,0 +1,58 @@
+"""Diagrams as Graphviz DOT and as Mermaid. Shapes get numbered ids, and names appear only inside escaped labels."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from qnet.views.diagram.sketch import Sketch
+
+_DOT_SHAPES = {"queue": 'shape=box, style="filled"', "delay": 'shape=box, style="rounded,filled"'}
+_MERMAID_BRACKETS = {"queue": ("[", "]"), "delay": ("([", "])")}
+
+
+def shade(utilization: float | None) -> str:
+    """From white to a red that is darker in greyscale too."""
+    return "#" + "".join(f"{round(255 + (full - 255) * (utilization or 0)):02x}" for full in (214, 69, 41))
+
+
+def dot(sketches: Sequence[Sketch]) -> str:
+    lines = ["digraph {", "  rankdir=LR"]
+    for number, sketch in enumerate(sketches):
+        lines += [f"  subgraph cluster_{number} {{", f"    label={_dot_text(sketch.title)}; color=white"]
+        for index, shape in enumerate(sketch.shapes):
+            look = _DOT_SHAPES.get(shape.kind, "shape=ellipse")
+            label = _dot_text("\n".join((shape.name, *shape.captions)))
+            lines.append(f'    n{number}_{index} [label={label}, {look}, fillcolor="{shade(shape.utilization)}"]')
+        for origin, target, label in sketch.arrows:
+            lines.append(
+                f"    n{number}_{origin} -> n{number}_{target}" + (f" [label={_dot_text(label)}]" if label else "")
+            )
+        lines.append("  }")
+    return "\n".join([*lines, "}", ""])
+
+
+def mermaid(sketches: Sequence[Sketch]) -> str:
+    lines = ["flowchart LR"]
+    for number, sketch in enumerate(sketches):
+        lines += [f"  subgraph g{number} [{_mermaid_text(sketch.title)}]", "    direction LR"]
+        for index, shape in enumerate(sketch.shapes):
+            opening, closing = _MERMAID_BRACKETS.get(shape.kind, ("((", "))"))
+            label = _mermaid_text("\n".join((shape.name, *shape.captions)))
+            lines.append(f"    n{number}_{index}{opening}{label}{closing}")
+            if shape.utilization is not None:
+                lines.append(f"    style n{number}_{index} fill:{shade(shape.utilization)}")
+        for origin, target, label in sketch.arrows:
+            lines.append(f"    n{number}_{origin} -->{f'|{_mermaid_text(label)}|' if label else ''} n{number}_{target}")
+        lines.append("  end")
+    return "\n".join([*lines, ""])
+
+
+def _dot_text(text: str) -> str:
+    # Graphviz reads entities even in plain labels.
+    escaped = re.sub(r"&(?=#?\w+;)", "&amp;", text).replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+    return f'"{escaped}"'
+
+
+def _mermaid_text(text: str) -> str:
+    return '"' + re.sub(r"[^\w .,\n]|_", lambda sign: f"#{ord(sign[0])};", text).replace("\n", "<br>") + '"'

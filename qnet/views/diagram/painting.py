@@ -1,0 +1,109 @@
+"""A laid-out diagram, drawn with matplotlib."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch, FancyBboxPatch
+from matplotlib.path import Path
+
+from qnet.views.diagram.graph_text import shade
+from qnet.views.diagram.layout import HALF_HEIGHT, REACH, Placed, Point, Track, lay_out, lines_of
+from qnet.views.diagram.sketch import Sketch
+
+_INK, _FAINT = "#222222", "#555555"
+_MARGIN, _TITLE, _CORNER = 0.2, 0.4, 0.12
+
+
+def paint(sketches: Sequence[Sketch]) -> Figure:
+    """Side by side, at one inch to the unit."""
+    layouts = [lay_out(sketch) for sketch in sketches]
+    widths = [
+        max(layout.bounds[2] - layout.bounds[0], 0.1 * len(sketch.title)) + 2 * _MARGIN
+        for sketch, layout in zip(sketches, layouts, strict=True)
+    ]
+    height = max(layout.bounds[3] - layout.bounds[1] for layout in layouts) + 2 * _MARGIN + _TITLE
+    figure = Figure(figsize=(sum(widths), height))
+    for sketch, layout, width, end in zip(sketches, layouts, widths, itertools.accumulate(widths), strict=True):
+        ax = figure.add_axes(((end - width) / sum(widths), 0, width / sum(widths), 1))
+        left, top = layout.bounds[0] - _MARGIN, layout.bounds[3] + _MARGIN + _TITLE
+        ax.set(xlim=(left, left + width), ylim=(top - height, top))
+        ax.set_axis_off()
+        _text(ax, (left + _MARGIN, top - _MARGIN), sketch.title, ha="left", va="top", size=11)
+        for track in layout.tracks:
+            _arrow(ax, track)
+        for placed in layout.placed:
+            _station(ax, placed)
+    return figure
+
+
+def _text(ax: Any, at: Point, text: str, **look: Any) -> None:
+    ax.text(*at, text, parse_math=False, **{"ha": "center", "va": "center", "color": _INK, "size": 8} | look)
+
+
+def _station(ax: Any, placed: Placed) -> None:
+    shape, (x, y), heading = placed
+    outline = {"edgecolor": _INK, "linewidth": 1.1, "zorder": 3}
+    if shape.kind == "queue":
+        # The waiting line is open at the back, unless it has a capacity.
+        back, front = x - heading * REACH["queue"], x + heading * 0.08
+        corners = [
+            (back, y + 0.15),
+            (front, y + 0.15),
+            (front, y - 0.15),
+            (back, y - 0.15),
+            *[(back, y + 0.15)] * shape.bounded,
+        ]
+        ax.plot(*zip(*corners, strict=True), color=_INK, linewidth=1.1)
+        for slot in (1, 2, 3):
+            ax.plot([front - heading * 0.11 * slot] * 2, [y - 0.15, y + 0.15], color=_INK, linewidth=0.8)
+        radius, offsets = {1: (0.19, [0.0]), 2: (0.14, [-0.15, 0.15])}.get(shape.servers, (0.095, [-0.2, 0.0, 0.2]))
+        centre = x + heading * 0.3
+        for offset in offsets:
+            ax.plot([front, centre, x + heading * REACH["queue"]], [y, y + offset, y], color=_INK, linewidth=0.8)
+            ax.add_patch(Circle((centre, y + offset), radius, facecolor=shade(shape.utilization), **outline))
+    elif shape.kind == "delay":
+        ax.add_patch(FancyBboxPatch((x - 0.21, y - 0.07), 0.42, 0.14, "round,pad=0.15", facecolor="#f2f2f2", **outline))
+        _text(ax, (x, y), "∞", size=15, zorder=4)
+    else:
+        ax.add_patch(
+            Circle((x, y), REACH[shape.kind], facecolor="white" if shape.kind == "source" else _INK, **outline)
+        )
+    _text(ax, (x, y + HALF_HEIGHT + 0.03), "\n".join(lines_of(shape.name)), va="bottom", size=9.5, weight="bold")
+    _text(ax, (x, y - HALF_HEIGHT - 0.04), "\n".join(lines_of("\n".join(shape.captions))), va="top", color=_FAINT)
+
+
+def _arrow(ax: Any, track: Track) -> None:
+    path = _smooth(track.points) if track.smooth else _rounded(track.points)
+    ax.add_patch(
+        FancyArrowPatch(path=path, arrowstyle="-|>", mutation_scale=11, color=_INK, linewidth=0.9, shrinkA=0, shrinkB=0)
+    )
+    if track.label:
+        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
+        _text(ax, track.label_at, "\n".join(lines_of(track.label)), bbox=box, color="#0b5394", zorder=5)
+
+
+def _smooth(points: Sequence[Point]) -> Path:
+    vertices, codes = [points[0]], [Path.MOVETO]
+    for (x0, y0), (x1, y1) in itertools.pairwise(points):
+        bend = [] if y0 == y1 else [((x0 + x1) / 2, y0), ((x0 + x1) / 2, y1)]
+        vertices += [*bend, (x1, y1)]
+        codes += [Path.CURVE4] * 3 if bend else [Path.LINETO]
+    return Path(vertices, codes)
+
+
+def _rounded(points: Sequence[Point]) -> Path:
+    vertices, codes = [points[0]], [Path.MOVETO]
+    for before, corner, after in zip(points, points[1:], points[2:], strict=False):
+        vertices += [_towards(corner, before), corner, _towards(corner, after)]
+        codes += [Path.LINETO, Path.CURVE3, Path.CURVE3]
+    return Path([*vertices, points[-1]], [*codes, Path.LINETO])
+
+
+def _towards(start: Point, end: Point) -> Point:
+    share = min(0.4, _CORNER / max(math.dist(start, end), 1e-9))
+    return start[0] + share * (end[0] - start[0]), start[1] + share * (end[1] - start[1])
