@@ -100,6 +100,8 @@ def _between_digits(tokens: Sequence[Token], at: int) -> bool:
 
 def _must_be_decimal(source: Source, tokens: Sequence[Token], commas: list[int], tight: list[int]) -> bool:
     spaced = any(tokens[at].end_pos != tokens[at + 1].start_pos and tokens[at + 1].type != "RSQB" for at in commas)
+    # Numbers parted by anything else, as in [1,5; 2,5].
+    spaced |= any(tokens[at + 2].type in ("STRAY", "NUMBER") for at in tight)
     if spaced or any(re.match("0[0-9]", tokens[at + 1]) for at in tight):
         return True
     if len(tight) % 2 and len(tight) == len(commas):

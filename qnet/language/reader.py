@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,12 +16,13 @@ from qnet.model.declarations.assemble import assemble
 from qnet.model.declarations.edit import edited
 from qnet.model.declarations.syntax import Block, Declaration, Param, Syntax
 from qnet.model.network import Network
+from qnet.model.values import canonical
 
 _MOST_SYNTAX_ERRORS = 50
 
 
 def read(text: str, filename: str, params: Mapping[str, Any]) -> Network:
-    source = Source(filename, unicodedata.normalize("NFC", re.sub(r"\r\n?|[\x0b\x85\u2028\u2029]", "\n", text)))
+    source = Source(filename, canonical(re.sub(r"\r\n?|[\x0b\x85\u2028\u2029]", "\n", text)))
     reader = _Reader(source)
     for tokens in layout.declarations(parser().lex(source.text)):
         reader.add(tokens)
@@ -30,6 +30,8 @@ def read(text: str, filename: str, params: Mapping[str, Any]) -> Network:
             raise ModelError(*reader.problems)
     if not reader.declarations and not reader.problems:
         raise ModelError(f"{filename} is empty: it declares no network")
+    if reader.nameless:
+        raise ModelError(*reader.problems)
     declarations = tuple(reader.declarations)
     try:
         declarations = edited(declarations, params)
@@ -42,7 +44,7 @@ def read(text: str, filename: str, params: Mapping[str, Any]) -> Network:
 
 def parse_value(text: str, origin: str) -> Syntax:
     """A value written as in a file, such as `90 s` or `exp(mean=2)`."""
-    source = Source(origin, unicodedata.normalize("NFC", text))
+    source = Source(origin, canonical(text))
     tokens = [layout.as_name(token) for token in parser().lex(source.text) if token.type != "_NEWLINE"]
     if not tokens:
         raise ModelError(f"{origin} has no value")
@@ -62,6 +64,8 @@ class _Reader:
         self.declarations: list[Declaration] = []
         self.problems: list[Problem] = []
         self.complete = True
+        # Whether a declaration was lost together with its name, so that any use of a name could be right.
+        self.nameless = False
 
     def add(self, tokens: list[Token]) -> None:
         if tokens[0].type not in layout.KEYWORDS.values() and not self._mend_keyword(tokens):
@@ -128,6 +132,7 @@ class _Reader:
         named = len(tokens) > 1 and tokens[1].type in layout.NAMES
         if kind == "route" or not named:
             self.complete = False
+            self.nameless |= kind != "route"
         elif kind == "param":
             self.declarations.append(Param(name_of(self.source, tokens[1]), None))
         else:

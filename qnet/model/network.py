@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar, cast
 
 import networkx as nx
 from attrs import evolve, field, frozen
@@ -22,6 +22,7 @@ from qnet.model.values import NAME, Checked, Choice, FrozenMap, Real, brief, hol
 if TYPE_CHECKING:
     from qnet.model.declarations.assemble import Origin
 
+P = ParamSpec("P")
 T = TypeVar("T")
 DEFAULT_NAME = "network"
 
@@ -145,14 +146,15 @@ class Network(Checked):
         return {k: v for k, v in self.__dict__.items() if k not in ("graph", "_identity")} | {"_memo": {}}
 
 
-def whatever_the_population(compute: Callable[[Network], T]) -> Callable[[Network], T]:
+def whatever_the_population(compute: Callable[Concatenate[Network, P], T]) -> Callable[Concatenate[Network, P], T]:
     """Remember a function of a network that ignores populations, so that a sweep over them computes it once."""
 
     @functools.wraps(compute)
-    def remembered(network: Network) -> T:
-        if compute not in network._memo:
-            network._memo[compute] = compute(network)
-        return cast(T, network._memo[compute])
+    def remembered(network: Network, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        key = (compute, *args, *kwargs.items())
+        if key not in network._memo:
+            network._memo[key] = compute(network, *args, **kwargs)
+        return cast(T, network._memo[key])
 
     return remembered
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import math
 import numbers
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, TypeVar
@@ -33,6 +34,11 @@ def invalid(message: str, help: str = "") -> ModelError:
 def brief(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 40 else f"{text[:37]}..."
+
+
+def canonical(text: str) -> str:
+    """Text that looks the same is the same: accents are composed, and non-breaking spaces are spaces."""
+    return text if text.isascii() else re.sub("[\u00a0\u2007\u202f]", " ", unicodedata.normalize("NFC", text))
 
 
 def tidy(value: float) -> float:
@@ -130,9 +136,9 @@ class Text(Kind):
             raise invalid(f"{key} must be a name, not {brief(value)}")
         if not value.strip():
             raise invalid("a name cannot be empty")
-        if not value.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in value):
+        if not value.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in value):
             raise invalid(f"the name {brief(value)} holds a control character", "remove it")
-        return unicodedata.normalize("NFC", value)
+        return canonical(value)
 
 
 @frozen

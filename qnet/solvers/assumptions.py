@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from qnet.errors import Problem, listing
 from qnet.model.network import Network, whatever_the_population
 from qnet.model.nodes import Queue
 from qnet.solvers.breakdowns import inflated
 from qnet.solvers.layout import Layout, layout_of
-from qnet.solvers.registry import Assumption
 from qnet.solvers.verdict import Caveat, Refusal
 
 # A load that is 1 on paper may come out a few bits lower.
 SATURATED = 1 - 1e-12
 
 
-def heuristic(what_it_does: str) -> Assumption:
+def heuristic(what_it_does: str) -> Callable[[Network], Iterator[Problem]]:
     """The step that makes a method approximate on every model."""
 
     def assumption(network: Network) -> Iterator[Problem]:

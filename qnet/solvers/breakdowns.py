@@ -9,6 +9,7 @@ Daduna, Krenzler, Ritter and Stoyan (2016), section 6.2.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -16,7 +17,8 @@ import numpy as np
 from attrs import evolve
 
 from qnet.errors import Problem, listing
-from qnet.model.distributions import Distribution
+from qnet.model.distributions import Distribution, Normal
+from qnet.model.distributions.normal import normal_cdf, positive_part
 from qnet.model.network import Network, whatever_the_population
 from qnet.model.nodes import Queue
 from qnet.solvers.layout import Layout, layout_of, population
@@ -25,6 +27,7 @@ from qnet.solvers.result import Result
 from qnet.solvers.verdict import Caveat, Refusal
 from qnet.solvers.working import working
 
+_NARROW = 0.25
 _WAYS = {
     "inflate": "adds the repairs at {} to the service time",
     "regenerate": "stops the whole network during the repairs at {} (the factor Ψ)",
@@ -40,11 +43,19 @@ class Interrupted(NamedTuple):
     variance: float
 
 
-def interrupted(service: Distribution, uptime: Distribution, repair: Distribution, once: bool) -> Interrupted:
-    """Moments for breakdowns that strike at random while the server works."""
+def interrupted(
+    service: Distribution, uptime: Distribution, repair: Distribution, once: bool, strict: bool = False
+) -> Interrupted:
+    """Moments for breakdowns that strike at random while the server works.
+
+    A narrow normal service gets the paper's closed form, so that a hand calculation agrees in every digit. That form
+    ignores the truncation at zero, which moves the sixth digit; exact solvers ask to be `strict`.
+    """
     rate = 1 / uptime.mean
     if once:
         unbroken, unbroken_time = service._laplace(rate)
+        if isinstance(service, Normal) and not strict and 0 < service.cv <= _NARROW and rate * service.mean < 1:
+            unbroken, unbroken_time = _untruncated(service.mean, service.sd, rate)
         count = 1 - unbroken
         count_variance = count * unbroken
         covariance = service.mean * unbroken - unbroken_time
@@ -58,14 +69,21 @@ def interrupted(service: Distribution, uptime: Distribution, repair: Distributio
     return Interrupted(count, service.mean + count * repair.mean, max(variance, 0.0))
 
 
+def _untruncated(mean: float, sd: float, rate: float) -> tuple[float, float]:
+    """1 - P(X < S) and E[S] - E[S·1{X < S}], for a normal S and an exponential X."""
+    shifted, decay = mean - rate * sd**2, math.exp((rate * sd) ** 2 / 2 - rate * mean)
+    struck = positive_part(mean, sd) - decay * positive_part(shifted, sd)
+    return normal_cdf(-mean / sd) + decay * normal_cdf(shifted / sd), mean - struck
+
+
 @whatever_the_population
-def breakable(network: Network) -> dict[int, tuple[Queue, Interrupted]]:
+def breakable(network: Network, strict: bool = False) -> dict[int, tuple[Queue, Interrupted]]:
     """The stops whose servers break down."""
     layout = layout_of(network)
     return {
         stop: (
             queue,
-            interrupted(layout.services[stop], queue.uptime, queue.repair, queue.breakdowns == "once"),
+            interrupted(layout.services[stop], queue.uptime, queue.repair, queue.breakdowns == "once", strict),
         )
         for queue, stops in layout.queues
         if queue.uptime and queue.repair
@@ -74,13 +92,13 @@ def breakable(network: Network) -> dict[int, tuple[Queue, Interrupted]]:
 
 
 @whatever_the_population
-def inflated(network: Network) -> Layout:
+def inflated(network: Network, strict: bool = False) -> Layout:
     """The layout with repairs counted as service."""
     layout = layout_of(network)
     if not breakable(network):
         return layout
     mean, scv = layout.mean.copy(), layout.scv.copy()
-    for stop, (_, service) in breakable(network).items():
+    for stop, (_, service) in breakable(network, strict).items():
         mean[stop], scv[stop] = service.mean, service.variance / (service.mean**2 or 1)
     return evolve(layout, mean=mean, scv=scv)
 
@@ -121,15 +139,15 @@ def allowing_for_breakdowns(network: Network, breakdowns: str, solve: Callable[[
     return result_of(network, _stopped_for_repairs(network, solve(layout_of(network)), breakdowns))
 
 
-def split_repairs(network: Network, found: Occupancy) -> Occupancy:
+def split_repairs(network: Network, found: Occupancy, strict: bool = False) -> Occupancy:
     """Tell repair from service again, in the occupancy of the inflated layout."""
-    down = found.completions * (inflated(network).mean - layout_of(network).mean)
+    down = found.completions * (inflated(network, strict).mean - layout_of(network).mean)
     return evolve(found, serving=found.serving - down, down=down)
 
 
-def record_inflation(network: Network) -> None:
+def record_inflation(network: Network, strict: bool = False) -> None:
     if steps := working():
-        for queue, service in list(breakable(network).values())[:5]:
+        for queue, service in list(breakable(network, strict).values())[:5]:
             steps.say(f"At {queue.name}, a service S grows by the repairs Y that interrupt it. X is an uptime.")
             steps.value("breakdowns a service", _count_formula(queue), service.breakdowns)
             steps.value("modified mean", "E[S'] = E[S] + p·E[Y]", service.mean)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import unicodedata
-
 from attrs import frozen
 
 from qnet.errors import Problem, UsageError, suggest
 from qnet.model.network import Network, whatever_the_population
 from qnet.model.nodes import Delay
+from qnet.model.values import canonical
 from qnet.solvers.result import (
     SHARES,
     ClassResult,
@@ -28,7 +27,7 @@ class Metric:
 
     @staticmethod
     def parse(network: Network, text: str) -> Metric:
-        owner, _, measure = unicodedata.normalize("NFC", str(text)).rpartition(".")
+        owner, _, measure = canonical(str(text)).rpartition(".")
         if not owner:
             example = f"{network.nodes[0].name}.jobs or {network.classes[0].name}.throughput"
             raise _unknown(text, "it names no station or class", f"write, for example, {example}")

@@ -13,6 +13,7 @@ from attrs import evolve, field, frozen
 from qnet.errors import Problem, UsageError, listing, suggest
 from qnet.model.network import Network
 from qnet.model.values import FrozenMap
+from qnet.solvers.atlas import accuracy_of
 from qnet.solvers.cost import Cost, beyond_budget
 from qnet.solvers.features import PHRASES, Feature, features_of
 from qnet.solvers.result import Result
@@ -69,7 +70,16 @@ class Solver:
         if self.exact and not caveats:
             return Verdict(self.name, "exact", (), self.estimate, tuple(findings))
         caveats = caveats or (Caveat("the method is an approximation"),)
-        return Verdict(self.name, "approximate", caveats, self.estimate, tuple(findings))
+        verdict = Verdict(self.name, "approximate", caveats, self.estimate, tuple(findings))
+        if self.estimate:
+            return verdict
+        usual = self.options.get("breakdowns")
+        as_measured = Feature.BREAKDOWNS not in features_of(network) or usual in (
+            None,
+            options.get("breakdowns", usual),
+        )
+        error, text = accuracy_of(network, self.name, as_measured)
+        return evolve(verdict, typical_error=error, accuracy=text)
 
     def _findings(self, network: Network, options: Mapping[str, Any]) -> Iterator[Finding]:
         yield Finding("The model uses only features that the solver handles.", tuple(self._unhandled(network)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -91,7 +92,7 @@ def answer(network: Network, entry: Solver, verdict: Verdict, options: Mapping[s
             raise NotApplicable(*(_headed(entry.name, network._locate(p)) for p in error.problems)) from None
     if not isinstance(result, Result):
         raise UsageError(Problem(f"solver {entry.name} returned no Result", help="return qnet.Result.from_means(...)"))
-    notes = [*map(sentence, verdict.reasons), *result.notes]
+    notes = [*map(sentence, verdict.reasons), *filter(None, [verdict.accuracy]), *result.notes]
     if "breakdowns" in options and "breakdowns" not in entry.options and Feature.BREAKDOWNS in features_of(network):
         notes.append(f"{entry.name} models breakdowns in full, so the breakdowns option has no effect")
     return evolve(result, solver=entry.name, exact=verdict.exact, notes=tuple(notes))
@@ -99,16 +100,18 @@ def answer(network: Network, entry: Solver, verdict: Verdict, options: Mapping[s
 
 def refusal(network: Network, verdict: Verdict, options: Mapping[str, Any]) -> NotApplicable:
     problems = [_headed(verdict.solver, reason) for reason in verdict.reasons]
-    helps = (problems[-1].help, alternatives(network, applicable(network, **options)))
+    helps = (problems[-1].help, alternatives(applicable(network, **options)))
     problems[-1] = evolve(problems[-1], help="; ".join(filter(None, helps)))
     return NotApplicable(*problems)
 
 
-def alternatives(network: Network, verdicts: Mapping[str, Verdict]) -> str:
-    groups = []
-    for standing in ("exact", "estimate", "approximate"):
-        if names := [name for name, verdict in verdicts.items() if verdict._standing == standing]:
-            groups.append(f"{', '.join(names)} ({standing})")
+def alternatives(verdicts: Mapping[str, Verdict]) -> str:
+    """The solvers that apply, the best first."""
+    ranked = sorted((verdict for verdict in verdicts.values() if verdict.applies), key=lambda verdict: verdict._rank)
+    groups = [
+        f"{', '.join(verdict.solver for verdict in group)} ({standing})"
+        for standing, group in itertools.groupby(ranked, lambda verdict: verdict._standing)
+    ]
     return f"these apply: {'; '.join(groups)}" if groups else "no solver applies to this model"
 
 

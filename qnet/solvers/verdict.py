@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Literal
 
 from attrs import field, frozen
@@ -9,6 +10,8 @@ from attrs import field, frozen
 from qnet.display import Displayed
 from qnet.errors import Problem
 from qnet.model.values import FrozenMap
+
+STANDINGS = ("exact", "estimate", "approximate", "refused")
 
 
 class Refusal(Problem):
@@ -44,6 +47,9 @@ class Verdict(Displayed):
     # True for a solver whose answer comes with confidence intervals.
     estimate: bool = False
     _findings: tuple[Finding, ...] = field(default=(), repr=False)
+    # For an approximation: its mean relative error on models like this one, if measured, and the same in words.
+    typical_error: float | None = field(default=None, kw_only=True)
+    accuracy: str | None = field(default=None, kw_only=True)
 
     @property
     def applies(self) -> bool:
@@ -57,9 +63,21 @@ class Verdict(Displayed):
     def _standing(self) -> str:
         return "estimate" if self.estimate and self.applies else self.status
 
+    @property
+    def _rank(self) -> tuple[int, float]:
+        """Sorts the best first."""
+        return STANDINGS.index(self._standing), math.inf if self.typical_error is None else self.typical_error
+
     def to_dict(self) -> dict[str, Any]:
         reasons = [reason.to_dict() for reason in self.reasons]
-        return {"solver": self.solver, "status": self.status, "estimate": self.estimate, "reasons": reasons}
+        return {
+            "solver": self.solver,
+            "status": self.status,
+            "estimate": self.estimate,
+            "reasons": reasons,
+            "typical_error": self.typical_error,
+            "accuracy": self.accuracy,
+        }
 
 
 class Verdicts(Displayed, FrozenMap[str, Verdict]):

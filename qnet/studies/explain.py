@@ -79,7 +79,7 @@ def explain(network: Network, solver: str = AUTO, **options: Any) -> Explanation
             findings = (*verdict._findings, Finding("The computation comes to an end.", error.problems))
             verdict = Verdict(entry.name, "refused", error.problems, entry.estimate, findings)
     others = {name: other for name, other in applicable(network, **options).items() if name != entry.name}
-    return Explanation(network, verdict, None, (), alternatives(network, others))
+    return Explanation(network, verdict, None, (), alternatives(others))
 
 
 def _plain(step: Step) -> dict[str, Any]:

@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-
 from typing import Any
 
 from qnet.errors import Problem, listing
 from qnet.model.network import Network
-from qnet.solvers.result import FORMAT
-from qnet.solvers.solve import applicable, auto_choice, checked_options
 from qnet.solvers.features import PHRASES, Feature
 from qnet.solvers.registry import Solver, find
+from qnet.solvers.result import FORMAT
+from qnet.solvers.solve import applicable, auto_choice, checked_options
 from qnet.solvers.verdict import Caveat, Verdict, sentence
 from qnet.solvers.working import Cell, Formula, Step, Trace, Value
 from qnet.studies.explain import Explanation
 from qnet.views.document import Block, Bullets, Document, Figure, Heading, Math, Paragraph, Table, figure
 from qnet.views.results import result_document
 
-_ORDER = ("exact", "estimate", "approximate", "refused")
 _DIGITS = 7
 
 
 def verdicts_document(verdicts: Iterable[Verdict]) -> Document:
-    ordered = sorted(verdicts, key=lambda verdict: _ORDER.index(verdict._standing))
-    rows = [[verdict.solver, verdict._standing, "; ".join(map(_with_line, verdict.reasons))] for verdict in ordered]
+    rows = [
+        [
+            verdict.solver,
+            verdict._standing,
+            "; ".join(filter(None, [verdict.accuracy, *map(_with_line, verdict.reasons)])),
+        ]
+        for verdict in sorted(verdicts, key=lambda verdict: verdict._rank)
+    ]
     return [Table("", ["solver", "verdict", "why"], rows)]
 
 

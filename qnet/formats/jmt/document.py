@@ -7,7 +7,6 @@ import io
 import logging
 import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -20,6 +19,7 @@ from qnet.errors import ModelError, Problem, Source, Span
 from qnet.model.declarations.describe import entries_for
 from qnet.model.declarations.syntax import Block, Declaration, Name
 from qnet.model.routes import SINK, SOURCE
+from qnet.model.values import canonical
 
 _MOST_NESTING = 100
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -66,7 +66,7 @@ def number(text: str | None, what: str) -> float:
 
 
 def name_of(element: Element, attribute: str = "name") -> str:
-    return unicodedata.normalize("NFC", element.get(attribute, ""))
+    return canonical(element.get(attribute, ""))
 
 
 def unsupported(what: str) -> ModelError:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import unicodedata
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -15,6 +14,7 @@ from qnet.formats.jmt.jsim_nodes import JsimNode
 from qnet.formats.jmt.jsim_times import java_class
 from qnet.model.declarations.describe import route_lines
 from qnet.model.routes import SINK, SOURCE, Route
+from qnet.model.values import canonical
 
 _DISPATCH = {"RoundRobinStrategy": "round_robin", "ShortestQueueLengthRoutingStrategy": "shortest_queue"}
 _KNOWN_PARTS = {"userClass", "node", "connection", "measure", "preload"}
@@ -129,9 +129,7 @@ class _Jsim:
         chances = {}
         for entry in strategy.findall("subParameter/subParameter"):
             fields = {part.get("name"): part.findtext("value") for part in entry}
-            chances[unicodedata.normalize("NFC", fields.get("stationName") or "")] = number(
-                fields.get("probability"), "a probability"
-            )
+            chances[canonical(fields.get("stationName") or "")] = number(fields.get("probability"), "a probability")
         if astray := [name for name, chance in chances.items() if chance and name not in targets]:
             raise ModelError(f"class {job_class} is routed to {listing(astray)}, where no connection can take it")
         total = math.fsum(chances.values())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Collection, Mapping
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -11,6 +10,7 @@ from qnet.errors import listing
 from qnet.formats.jmt.document import for_classes, name_of, number, unsupported
 from qnet.formats.jmt.jsim_times import java_class, time_of
 from qnet.model.distributions import Deterministic, Distribution
+from qnet.model.values import canonical
 
 _KNOWN_SECTIONS = {
     "Queue",
@@ -90,7 +90,7 @@ class JsimNode:
         owners: list[str] = []
         for child in self._parameters.get(name, ()):
             if child.tag == "refClass":
-                owners.append(unicodedata.normalize("NFC", child.text or ""))
+                owners.append(canonical(child.text or ""))
             else:
                 entries |= dict.fromkeys(owners, child)
                 owners = []

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -20,7 +19,7 @@ from qnet.model.declarations.syntax import Block, Call, Declaration, Entry, Name
 from qnet.model.distributions import FAMILIES
 from qnet.model.distributions.base import Time
 from qnet.model.network import DEFAULT_NAME, Network, whatever_the_population
-from qnet.model.values import PerClass, keys_of
+from qnet.model.values import PerClass, canonical, keys_of
 
 _KEY = re.compile(r"(\w+)(?:\[(.+)\])?(?:\.(\w+))?")
 # Setting one of a pair takes the place of the other.
@@ -38,7 +37,7 @@ def edited(declarations: Sequence[Declaration], changes: Mapping[str, Any]) -> t
     editor = _Editor(declarations)
     # A whole distribution is set before one of its arguments, whatever the order given.
     for path in sorted(changes, key=lambda path: str(path).count(".")):
-        editor.change(unicodedata.normalize("NFC", str(path)), changes[path])
+        editor.change(canonical(str(path)), changes[path])
     return tuple(editor.declarations)
 
 

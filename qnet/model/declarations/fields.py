@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from attrs import evolve
 
-from qnet.errors import ModelError, Problem, closest, suggest
+from qnet.errors import ModelError, Problem, suggest
 from qnet.model.classes import JobClass
 from qnet.model.declarations.formulas import Scope, mistake, unit_help
 from qnet.model.declarations.syntax import Call, Entry, Items, Name, Number, Syntax
@@ -100,7 +100,7 @@ class Fields:
 
     def _key_help(self, name: str) -> str:
         owners = [kind for kind in KINDS if name in block_keys(kind)]
-        if owners and not closest(name, self._keys):
+        if owners and "service" in self._keys:
             return f"{name} is a key of a {' or a '.join(owners)}"
         return suggest(name, self._keys, "keys")
 

@@ -65,3 +65,15 @@ def excess_over(cut: float) -> tuple[float, float]:
 @functools.lru_cache(maxsize=1024)
 def _cut_for(cv: float) -> float:
     return bisect(lambda cut: excess_over(cut)[1] - cv, -1 / cv - 1, 2 / math.sqrt(1 - cv))
+
+
+def normal_cdf(z: float) -> float:
+    return math.erfc(-z / math.sqrt(2)) / 2
+
+
+def positive_part(mean: float, sd: float) -> float:
+    """E[max(0, W)] for a normal W."""
+    if sd == 0:
+        return max(0.0, mean)
+    z = mean / sd
+    return max(0.0, mean * normal_cdf(z) + sd * math.exp(-z * z / 2) / math.sqrt(2 * math.pi))

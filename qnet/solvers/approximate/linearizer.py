@@ -41,7 +41,7 @@ def _cost(network: Network) -> Cost:
     cost=_cost,
     citation="Chandy and Neuse (1982)",
 )
-def solve_linearizer(network: Network, *, breakdowns: str = "inflate", max_iterations: int = 20_000) -> Result:
+def solve_linearizer(network: Network, *, breakdowns: str = "inflate", max_iterations: int = 5000) -> Result:
     """Approximate MVA for many classes; slower than schweitzer, and several times closer."""
     population = populations(network).astype(float)
     return allowing_for_breakdowns(network, breakdowns, lambda layout: _occupancy(layout, population, max_iterations))
@@ -59,15 +59,17 @@ def _occupancy(layout: Layout, population: Floats, max_iterations: int) -> Occup
         return extra
 
     full = fixed_point(layout, population, 0.0, None, max_iterations)
+    unsettled = full.change
     for step in range(1, _ROUNDS + 1):
         shares = full.jobs / np.maximum(population[owner], 1)
         following = np.zeros_like(shift)
         for removed in np.flatnonzero(population):
             fewer = population - (np.arange(len(population)) == removed)
             less = fixed_point(layout, fewer, correction(fewer), shares * fewer[owner], max_iterations)
+            unsettled = max(unsettled, less.change)
             following[removed] = np.where(fewer[owner] > 0, less.jobs / np.maximum(fewer[owner], 1) - shares, 0)
         shift = following
         full = fixed_point(layout, population, correction(population), full.jobs, max_iterations)
         if trace:
             trace.add(step, *full.throughput[:MOST_COLUMNS], full.change)
-    return full.occupancy(layout, max_iterations)
+    return full._replace(change=max(unsettled, full.change)).occupancy(layout, max_iterations)

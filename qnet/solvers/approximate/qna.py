@@ -75,8 +75,8 @@ def _cost(network: Network) -> Cost:
 )
 def solve_qna(network: Network) -> Result:
     """Whitt's two-moment decomposition of open networks; exact for M/G/1."""
-    layout = inflated(network)
-    record_inflation(network)
+    layout = inflated(network, strict=True)
+    record_inflation(network, strict=True)
     flow = layout.arrival_rate[layout.job_class] * layout.visits
     rate = np.maximum(layout.by_station(flow), 1e-300)
     mean = layout.by_station(flow * layout.mean) / rate
@@ -113,7 +113,7 @@ def solve_qna(network: Network) -> Result:
         )
     return result_of(
         network,
-        split_repairs(network, by_flow_laws(layout, layout.arrival_rate, flow * wait[layout.station])),
+        split_repairs(network, by_flow_laws(layout, layout.arrival_rate, flow * wait[layout.station]), strict=True),
     )
 
 

@@ -18,6 +18,7 @@ import numpy as np
 from qnet.errors import Problem, listing
 from qnet.model.distributions.base import Floats
 from qnet.model.network import Network
+from qnet.solvers.approximate.newton import queues_by_newton
 from qnet.solvers.assumptions import classes_served_alike, exponential_queues, heuristic
 from qnet.solvers.breakdowns import allowing_for_breakdowns, breakdowns_fit
 from qnet.solvers.cost import Cost, count
@@ -32,7 +33,8 @@ from qnet.solvers.verdict import Caveat
 from qnet.solvers.working import MOST_COLUMNS, Trace, working
 
 HANDLES = {*ANY_ROUTING, *INSENSITIVE, Feature.RANDOM, Feature.CLASSES, Feature.SERVERS, Feature.BREAKDOWNS}
-TOLERANCE = 1e-11
+TOLERANCE = 1e-12
+_PLAIN_STEPS = 200
 
 
 def single_servers(network: Network) -> Iterator[Problem]:
@@ -59,7 +61,7 @@ def _cost(network: Network) -> Cost:
     cost=_cost,
     citation="Schweitzer (1979)",
 )
-def solve_schweitzer(network: Network, *, breakdowns: str = "inflate", max_iterations: int = 20_000) -> Result:
+def solve_schweitzer(network: Network, *, breakdowns: str = "inflate", max_iterations: int = 5000) -> Result:
     """Approximate MVA for many classes, at a cost that does not grow with the population."""
 
     def occupancy(layout: Layout) -> Occupancy:
@@ -119,6 +121,8 @@ def fixed_point(
             trace.add(step, *throughput[:MOST_COLUMNS], change)
         if change <= TOLERANCE:
             break
+        if step == _PLAIN_STEPS:
+            jobs = queues_by_newton(layout, population, correction, throughput)
         checkpoint()
     return Estimate(throughput, jobs, throughput[owner] * queued * seen, change)
 

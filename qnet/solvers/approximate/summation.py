@@ -8,7 +8,6 @@ G. Bolch, S. Greiner, H. de Meer and K. S. Trivedi, Queueing Networks and Markov
 
 from __future__ import annotations
 
-
 import numpy as np
 from attrs import frozen
 

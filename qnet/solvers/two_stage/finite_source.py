@@ -65,10 +65,10 @@ def _cost(network: Network) -> Cost:
 )
 def solve_finite_source(network: Network) -> Result:
     """Takács's exact solution for one general server and an exponential delay."""
-    layout, jobs = inflated(network), population(network)
+    layout, jobs = inflated(network, strict=True), population(network)
     queue, (stop,) = layout.queues[0]
     service, away = float(layout.mean[stop]), float(layout.mean[1 - stop])
-    record_inflation(network)
+    record_inflation(network, strict=True)
     served = services_a_busy_period(_transform(queue, layout.services[stop]), away, jobs)
     throughput = 1 / (service + away / jobs / served)
     if steps := working():
@@ -76,7 +76,7 @@ def solve_finite_source(network: Network) -> Result:
         steps.value("throughput", "λ = 1/(E[S] + E[T]/(K·B))", throughput)
     waiting = np.zeros(2)
     waiting[stop] = max(0.0, jobs - throughput * (service + away)) if jobs > 1 else 0.0
-    return result_of(network, split_repairs(network, by_flow_laws(layout, throughput, waiting)))
+    return result_of(network, split_repairs(network, by_flow_laws(layout, throughput, waiting), strict=True))
 
 
 def services_a_busy_period(transform: Callable[[float], float], away: float, population: int) -> float:

@@ -21,8 +21,8 @@ from qnet.solvers.verdict import Caveat, Refusal
 
 # A second queue may have this share of the loader's work for each of its servers.
 MOST_LOAD = 0.75
-# The waiting ignored at the second queues may be this share of the cycle.
-MOST_WAITING = 0.03
+# The waiting ignored at the second queues may cost this share of the loader's time.
+MOST_WAITING = 0.04
 
 
 class Moments(NamedTuple):
@@ -92,7 +92,7 @@ def reduces_to_two_stages(network: Network) -> list[Problem]:
     """Hardly anyone waits at the other queues, so that all the rest of the cycle acts as one delay."""
     layout, loader = inflated(network), loader_stop(network) or 0
     name, pace = layout.names[loader], layout_of(network).mean[loader]
-    waits = second_waits(network)
+    waits = waiting_shares(network)
     refusals: list[Problem] = []
     for stop, wait in waits.items():
         work = layout.mean[stop] / layout.servers[stop]
@@ -100,8 +100,8 @@ def reduces_to_two_stages(network: Network) -> list[Problem]:
             time = f"{work:.3g} {network.unit or 'time units'} a {network.classes[0].name}"
             speed = "as slow" if work >= pace * (1 - 1e-9) else f"{work / pace:.0%} as slow"
             label = f"{speed} as {name} ({time}), so jobs wait here too"
-        elif sum(waits.values()) > MOST_WAITING * layout.mean.sum() and wait == max(waits.values()):
-            label = f"waiting here could reach {wait / layout.mean.sum():.0%} of the cycle"
+        elif sum(waits.values()) > MOST_WAITING and wait == max(waits.values()):
+            label = f"waiting here could cost {name} {sum(waits.values()):.0%} of its time"
         else:
             continue
         note = f"ST&ST treats everything after {name} as one delay"
@@ -114,18 +114,26 @@ def reduces_to_two_stages(network: Network) -> list[Problem]:
     return [Caveat(f"ignores any waiting at {listing(names)}", (names[0],))]
 
 
-def second_waits(network: Network) -> dict[int, float]:
-    """The mean wait at each other queue when the loader never rests, by the usual two-moment formulas."""
+def waiting_shares(network: Network) -> dict[int, float]:
+    """The share of the loader's time that waiting at each other queue could cost, by two-moment formulas.
+
+    It is taken at the population that would just fill the loader if no time varied, where it matters most.
+    """
     plain, layout = layout_of(network), inflated(network)
     loader, *others = cycle_order(network)
-    pace = plain.mean[loader]
+    service, backcycle = two_stages(plain, loader)
+    # The square-root law for the idle share at that knee.
+    busy = 1 / (1 + 0.8 * math.sqrt((service.cv**2 + min(backcycle.cv, 1) / 2) * service.mean / plain.mean.sum()))
+    pace, cycle = service.mean / busy, layout.mean.sum() / busy
     # The loader's own repairs only open gaps, in which nobody waits further on.
     gap_scv = float(plain.scv[loader])
     waits = {}
     for stop in others:
         if layout.queued[stop] and layout.mean[stop] > 0:
             load = min(layout.mean[stop] / layout.servers[stop] / pace, 1 - 1e-9)
-            waits[stop] = queue_wait(load, layout.servers[stop], gap_scv, layout.scv[stop]) * layout.mean[stop]
+            waits[stop] = (
+                queue_wait(load, layout.servers[stop], gap_scv, layout.scv[stop]) * layout.mean[stop] / cycle * busy
+            )
             gap_scv += load**2 * (layout.scv[stop] - gap_scv) / math.sqrt(layout.servers[stop])
         else:
             # Unequal travel times jumble the gaps, until they are those of a Poisson stream.

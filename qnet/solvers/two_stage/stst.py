@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from qnet.errors import Problem, listing
+from qnet.model.distributions.normal import positive_part
 from qnet.model.network import Network
 from qnet.model.roots import bisect
 from qnet.solvers.assumptions import heuristic
@@ -132,11 +133,3 @@ def mean_idle_time(service: Moments, backcycle: Moments, population: int) -> flo
         steps.value("its mean, the fixed point", "μ_W = E[T] - (K - 1)·(E[I] + E[S])", centre)
         steps.value("mean idle time", "E[I] = μ_W·Φ(μ_W/σ_W) + σ_W·φ(μ_W/σ_W)", idle_time)
     return idle_time
-
-
-def positive_part(mean: float, sd: float) -> float:
-    """E[max(0, W)] for a normal W."""
-    if sd == 0:
-        return max(0.0, mean)
-    z = mean / sd
-    return max(0.0, mean * math.erfc(-z / math.sqrt(2)) / 2 + sd * math.exp(-z * z / 2) / math.sqrt(2 * math.pi))

@@ -1,0 +1,102 @@
+"""Small JMT files, written from the facts of the format."""
+
+
+def jmva(classes, stations, extra="", references=""):
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n<model><parameters>'
+        f"<classes>{classes}</classes><stations>{stations}</stations>{references}</parameters>{extra}</model>"
+    )
+
+
+def station(tag, name, times, visits, attributes=""):
+    entry = "servicetimes" if tag == "ldstation" else "servicetime"
+    listed = "".join(f'<{entry} customerclass="wrong">{time}</{entry}>' for time in times)
+    counts = "".join(f'<visit customerclass="wrong">{count}</visit>' for count in visits)
+    return f'<{tag} name="{name}" {attributes}><servicetimes>{listed}</servicetimes><visits>{counts}</visits></{tag}>'
+
+
+def part(java_class, name="", inner="", tag="subParameter"):
+    return f'<{tag} classPath="jmt.engine.{java_class}" name="{name}">{inner}</{tag}>'
+
+
+def value(name, content, tag="subParameter"):
+    return part("Value", name, f"<value>{content}</value>", tag)
+
+
+def by_class(name, entries):
+    return part(
+        "Array", name, "".join(f"<refClass>{owner}</refClass>{entry}" for owner, entry in entries.items()), "parameter"
+    )
+
+
+def time(family, **parameters):
+    return part(
+        "ServiceTimeStrategy",
+        inner=part(family, family)
+        + part(f"{family}Par", "distrPar", "".join(map(value, parameters, parameters.values()))),
+    )
+
+
+def exponential(rate):
+    return time("Exponential", **{"lambda": rate})
+
+
+def chances(**targets):
+    entries = "".join(
+        part("EmpiricalEntry", inner=value("stationName", name) + value("probability", p))
+        for name, p in targets.items()
+    )
+    return part("EmpiricalStrategy", inner=part("EmpiricalEntry", inner=entries))
+
+
+def node(name, kind, services, routing=None, size=-1, servers=1, put="TailStrategy", rule="drop"):
+    routing = routing or dict.fromkeys(services, part("RandomStrategy"))
+    line = value("size", size, "parameter") + by_class(
+        "dropStrategies", dict.fromkeys(services, value("dropStrategy", rule))
+    )
+    line += part("FCFSstrategy", "FCFSstrategy", tag="parameter") + by_class(
+        "QueuePutStrategy", dict.fromkeys(services, part(put))
+    )
+    work = (value("maxJobs", servers, "parameter") if "Server" in kind else "") + by_class("ServiceStrategy", services)
+    sections = {"RandomSource": work, "ServiceTunnel": ""} if kind == "RandomSource" else {"Queue": line, kind: work}
+    sections["Router"] = by_class("RoutingStrategy", routing)
+    return (
+        f'<node name="{name}">'
+        + "".join(f'<section className="{key}">{text}</section>' for key, text in sections.items())
+        + "</node>"
+    )
+
+
+def jsim(classes, nodes, links):
+    connections = "".join(f'<connection source="{a}" target="{b}"/>' for a, b in links)
+    return f'<?xml version="1.0" encoding="ISO-8859-1"?>\n<archive><sim>{classes}{nodes}{connections}</sim><jmodel><userClass name="x"/></jmodel></archive>'
+
+
+TWO_CLASSES = jmva(
+    '<closedclass name="Batch jobs" population="10.0"/><closedclass name="y" population="6"/>',
+    "".join(
+        station("listation", name, times, [1, 1])
+        for name, times in {"p": (0.1, 0.4), "q": (0.3, 0.1), "r": (0.2, 0.25)}.items()
+    )
+    + station("delaystation", "Think", (2.5, 2), (2, 1))
+    + station("listation", "unused", (0, 7), (1, 0)),
+)
+MIXED = jsim(
+    '<userClass name="web" type="open" priority="0" referenceSource="In"/>'
+    '<userClass name="batch" type="closed" customers="3" priority="1" referenceSource="Gerät"/>',
+    node(
+        "In",
+        "RandomSource",
+        {"web": exponential(0.2), "batch": part("ServiceTimeStrategy", inner="<value>null</value>")},
+    )
+    + node(
+        "cpu",
+        "Server",
+        {"web": exponential(2), "batch": time("Erlang", alpha=4, r=2)},
+        {"web": chances(cpu=0.25, Out=0.75), "batch": chances(Gerät=1)},
+        servers=2,
+    )
+    + node("Gerät", "Delay", {"web": part("DisabledServiceTimeStrategy"), "batch": time("DeterministicDistr", t=5)})
+    + '<node name="Out"><section className="JobSink"/></node>',
+    [("In", "cpu"), ("cpu", "cpu"), ("cpu", "Out"), ("cpu", "Gerät"), ("Gerät", "cpu")],
+)

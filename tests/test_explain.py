@@ -1,0 +1,57 @@
+import math
+
+import pytest
+from pytest import approx
+
+import qnet
+from qnet import Delay, Queue
+from tests.support.models import EXAMPLES, cycle, example, exp
+
+
+def steps(network, solver):
+    return qnet.explain(network, solver).to_dict()["steps"]
+
+
+def values(network, solver):
+    return {step["formula"].split(" =")[0]: step["value"] for step in steps(network, solver) if "value" in step}
+
+
+def test_stst_by_hand(pit):
+    found = values(pit, "stst")
+    assert (found["E[T]"], found["var(T)"], found["σ_W"]) == approx((11, 2.09, math.sqrt(2.09 + 7 * 0.375**2)))
+    assert found["μ_W"] == approx(11 - 7 * (found["E[I]"] + 1.5))
+    assert found["π_0"] == approx(0.142, abs=6e-4)
+
+
+def test_stst_m_by_hand(breakdown_pit):
+    found = values(breakdown_pit, "stst-m")
+    assert found["p"] == approx(0.004986752)
+    assert found["Ψ"] == approx(1 / (1 + found["λ"] * found["p"] * 30))
+
+
+def test_the_recursion_is_shown_population_by_population_and_abridged():
+    table = steps(cycle(1000, Queue("a", exp(1)), Delay("b", exp(1))), "mva")[-1]
+    assert table["columns"] == ["k", "W a", "W b", "λ", "X a", "X b"]
+    assert table["rows"][1] == approx([2, 1.5, 1, 0.8, 1.2, 0.8])
+    assert (len(table["rows"]) + table["rows_left_out"], table["rows"][-1][0]) == (1000, 1000)
+
+
+@pytest.mark.parametrize("solver", qnet.registered())
+def test_every_solver_explains_its_real_run(solver):
+    networks = [network for network in map(qnet.load, EXAMPLES) if qnet.applicable(network)[solver].applies]
+    assert networks or solver == "qna"
+    for network in networks or [qnet.load(example("web_service"), {"database.discipline": "fcfs"})]:
+        explanation = qnet.explain(network, solver, precision=0.02)
+        assert explanation.result == qnet.solve(network, solver, precision=0.02)
+        assert any("value" in step or "rows" in step for step in explanation.to_dict()["steps"])
+        assert explanation.to_dict()["citation"] in explanation.to_markdown()
+        latex = explanation.to_latex()
+        assert latex.count("{") == latex.count("}")
+        assert not {sign for sign in latex if ord(sign) > 255}
+
+
+def test_a_refusal_shows_each_assumption(cli):
+    run = cli("explain", example("open_pit"), "--solver", "stst", "--set", "crusher.service.mean=1.5")
+    assert run.code == 3
+    states = [line[:11].strip() for line in run.out.splitlines() if line.startswith(("met", "not "))]
+    assert states == ["met", "met", "met", "not met", "not checked", "not checked", "not checked"]
