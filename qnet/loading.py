@@ -35,7 +35,7 @@ def load(path: FilePath, params: Mapping[str, Any] | None = None) -> Network:
         with contextlib.suppress(LookupError, UnicodeError):
             text, guessed = data.decode(codecs.lookup(declared[1]).name), False
     network = loads(text, params, filename=name)
-    if guessed and not all(part.name.isascii() for part in (*network.classes, *network.nodes)):
+    if guessed and not "".join([*network.graph, *(job_class.name for job_class in network.classes)]).isascii():
         logger.warning("%s is not Unicode, and was read as Windows-1252; if names look wrong, save it as UTF-8", name)
     return network
 

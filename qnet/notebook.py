@@ -14,7 +14,7 @@ def load_ipython_extension(shell: Any) -> None:
     """Called by IPython for `%load_ext qnet`."""
 
     def qn(line: str, cell: str) -> Network | None:
-        """Read the cell as a .qn model and show its diagram. `%%qn pit` stores it as `pit`; the default is `network`."""
+        """Read the cell as a model and show its diagram. `%%qn pit` stores it as `pit`, and `%%qn` as `network`."""
         variable = line.strip() or "network"
         try:
             if not variable.isidentifier():

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -35,7 +36,7 @@ def test_laplace_transform_against_quadrature(time, s):
     law, edges = law_of(time), [0, 1e-6, 1e-3, 0.1, 0.5, 1, 2, 3, 4.5, 20, 200, 2000]
     pieces = (
         integrate.quad(lambda t: s * math.exp(-s * t) * law.cdf(t), a, b, epsabs=1e-14)[0]
-        for a, b in zip(edges, edges[1:], strict=False)
+        for a, b in itertools.pairwise(edges)
     )
     assert time._laplace(s)[0] == approx(sum(pieces) + math.exp(-2000 * s), abs=1e-10)
 

@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import networkx as nx
@@ -145,7 +146,7 @@ def test_traffic_equations_keep_the_digits_of_rare_routes_and_scale():
     )
     assert rare.visits()["b"] == approx(1e-13, rel=1e-12)
     names = [f"q{index}" for index in range(400)]
-    routes = [Route.branch(a, {b: 0.99, "sink": 0.01}) for a, b in zip(names, names[1:], strict=False)]
+    routes = [Route.branch(a, {b: 0.99, "sink": 0.01}) for a, b in itertools.pairwise(names)]
     large = Network(
         JobClass("c", arrival=exp(9)),
         [Queue(n, exp(1)) for n in names],

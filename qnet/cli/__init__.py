@@ -26,8 +26,11 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(
             BAD_USAGE if isinstance(error, UsageError) else REFUSED if isinstance(error, NotApplicable) else BAD_MODEL
         )
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if getattr(stop, "code", INTERRUPTED) != INTERRUPTED:
+            raise
+        # A normal exit would wait for any thread that is still compiling.
+        os._exit(INTERRUPTED)
     except MemoryError:
         output.tell("error: this needs more memory than the machine has")
         sys.exit(REFUSED)
@@ -35,6 +38,7 @@ def main(arguments: list[str] | None = None) -> None:
         if os.environ.get("QNET_DEBUG"):
             raise
         output.tell(
-            f"error: qnet itself failed ({type(error).__name__}: {error})\n  = help: please report this; QNET_DEBUG=1 shows where"
+            f"error: qnet itself failed ({type(error).__name__}: {error})\n"
+            "  = help: please report this; QNET_DEBUG=1 shows where"
         )
         sys.exit(BAD_MODEL)

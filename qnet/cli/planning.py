@@ -87,7 +87,7 @@ def _sizes(network: qnet.Network, settings: list[str] | None) -> Any:
 
 
 def _class_sized_by(network: qnet.Network, name: str) -> str:
-    """The class that is meant by its own name, by the path of its population, or by the param that is its population."""
+    """The class that is meant by its name, by the path of its population, or by the param for that."""
     if name not in network.params or any(job_class.name == name for job_class in network.classes):
         return name.removesuffix(".population")
     probe = int(network.params[name]) + 1
@@ -155,7 +155,8 @@ def fit(
             encoding=encoding,
             sheet=sheet,
         )
-        fitted, errors = [], []
+        fitted = []
+        errors: list[Problem] = []
         for group in groups:
             try:
                 fitted.append(fit_measurements(group, drop_outliers))

@@ -215,7 +215,8 @@ def _table(
                 continue
             if gaps:
                 # In a table of one column, an empty row between values is a blank cell.
-                yield from ((gap, [""]) for gap in gaps if width == 1)
+                blank: list[Cell] = [""]
+                yield from ((gap, blank) for gap in gaps if width == 1)
                 gaps = []
             if len(row) > width and delimiter and any(map(text_of, row[width:])):
                 help = f"put cells that hold a {delimiter!r} in quotes" + (

@@ -52,7 +52,7 @@ def name_of(source: Source, token: Token) -> Name:
 
 def parse_tokens(source: Source, tokens: Sequence[Token], rule: str = "start") -> Any:
     """One declaration or value. Raises lark's UnexpectedToken."""
-    state = parser().parse_interactive(start=rule)
+    state: Any = parser().parse_interactive(start=rule)
     for token in tokens:
         state.feed_token(token)
     return _Builder(source).transform(state.feed_eof(tokens[-1] if tokens else None))

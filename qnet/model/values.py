@@ -11,7 +11,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, TypeVar
 
 import attrs
@@ -192,6 +192,11 @@ class FrozenMap(Mapping[K, V]):
         return repr(self._items)
 
 
+def by_type(compute: Callable[[Any], V]) -> Callable[[Any], V]:
+    """functools.cache for a function of a class, which a type checker does not take for hashable."""
+    return functools.cache(compute)
+
+
 def holds(kind: Kind) -> dict[str, Kind]:
     return {"kind": kind}
 
@@ -210,8 +215,8 @@ class Key:
         return self.default is attrs.NOTHING
 
 
-@functools.cache
-def keys_of(cls: type) -> dict[str, Key]:
+@by_type
+def keys_of(cls: Any) -> dict[str, Key]:
     return {
         f.alias: Key(f.alias, f.name, f.metadata["kind"], f.default) for f in attrs.fields(cls) if "kind" in f.metadata
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def record_demands(layout: Layout, **more: Floats) -> None:
         steps.formulas("D_j = v_j·S_j")
         servers = ["delay" if math.isinf(count) else count for count in layout.servers]
         owners = {"class": [layout.class_names[c] for c in layout.job_class]} if layout.class_names[1:] else {}
-        columns = {
+        columns: dict[str, Any] = {
             "servers": servers,
             "visits v": layout.visits,
             "service S": layout.mean,

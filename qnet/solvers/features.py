@@ -10,7 +10,9 @@ from collections.abc import Iterator
 from enum import StrEnum
 
 from qnet.errors import Place
+from qnet.model.classes import JobClass
 from qnet.model.network import Network, whatever_the_population
+from qnet.model.nodes import Node
 from qnet.model.values import given
 
 
@@ -84,7 +86,8 @@ def _uses(network: Network) -> Iterator[tuple[str, Use]]:
         yield Feature.CLASSES, ((job_class.name,), job_class.name)
     for feature, _ in _keys(network):
         yield feature, ((), network.name)
-    for part in (*network.classes, *network.nodes):
+    parts: list[JobClass | Node] = [*network.classes, *network.nodes]
+    for part in parts:
         for feature, key in _keys(part):
             yield feature, ((part.name, key), part.name)
     for index, route in enumerate(network.routes):

@@ -101,7 +101,8 @@ def _flow(completions: Floats, jobs: Floats, waiting: Floats) -> dict[str, Float
 
 
 def _per(amount: Floats, rate: Floats) -> Floats:
-    return np.divide(amount, rate, out=np.full(len(rate), np.nan), where=rate > 0)
+    ratio: Floats = np.divide(amount, rate, out=np.full(len(rate), np.nan), where=rate > 0)
+    return ratio
 
 
 def _without_dust(share: Floats) -> Floats:
@@ -129,7 +130,7 @@ def result_with(
         notes=tuple(notes),
         classes=_classes(layout, measures),
         stations=_Stations(layout, measures, distributions or {}),
-        intervals=half_widths and Intervals(_classes(layout, half_widths), _Stations(layout, half_widths, {})),
+        intervals=Intervals(_classes(layout, half_widths), _Stations(layout, half_widths, {})) if half_widths else None,
     )
 
 

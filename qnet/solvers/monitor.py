@@ -81,4 +81,5 @@ def in_threads(function: Callable[[T], R], items: Sequence[T], jobs: int) -> lis
         return [future.result() for future in futures]
     finally:
         stop.set()
-        pool.shutdown(cancel_futures=True)
+        # A thread that is still compiling cannot be hurried. It ends at its first checkpoint.
+        pool.shutdown(wait=False, cancel_futures=True)

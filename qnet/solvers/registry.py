@@ -190,5 +190,5 @@ def _keywords(function: Callable[..., Any]) -> Mapping[str, Any]:
 
 @functools.cache
 def _statement(function: Callable[..., Any]) -> str:
-    text = inspect.getdoc(function) or getattr(function, "__name__", "")
+    text = str(inspect.getdoc(function) or getattr(function, "__name__", ""))
     return " ".join(text.split("\n\n")[0].split())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ from attrs import field, frozen
 
 from qnet.display import Displayed, view
 from qnet.model.network import Network
+from qnet.model.values import by_type
 
 FORMAT = 1
 PERCENTILES = (50, 90, 95, 99)
@@ -122,7 +122,7 @@ class Result(Displayed):
         return view("plots").plot_result(self, ax)
 
 
-@functools.cache
+@by_type
 def measures_of(shape: type) -> tuple[str, ...]:
     """The names of the single numbers in a part of a result, percentiles last."""
     fields = sorted(attrs.fields(shape), key=lambda f: f.inherited)

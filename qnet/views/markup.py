@@ -148,7 +148,8 @@ def _html_block(block: Block) -> str:
                 for tag, row in [("th", columns), *(("td", row) for row in rows)]
             )
             caption = f'<caption style="text-align:left;caption-side:top">{html_text(title)}</caption>' if title else ""
-            return f'<div style="overflow-x:auto"><table>{caption}<thead>{head}</thead><tbody>{"".join(body)}</tbody></table></div>'
+            table = f"<table>{caption}<thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
+            return f'<div style="overflow-x:auto">{table}</div>'
         case Heading(text):
             return f"<h3>{html_text(text)}</h3>"
         case Bullets(items):

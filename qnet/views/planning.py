@@ -19,16 +19,16 @@ def fleet_document(study: FleetStudy) -> Document:
     if len(classes) > 1 and len(rows) > _MOST_MIXES_SHOWN and study.best:
         title = f"The {_MOST_MIXES_SHOWN} best of the {len(rows)} fleets solved"
         rows = sorted(rows, key=lambda row: _rank(study, row))[:_MOST_MIXES_SHOWN]
-    # The heading, the figure, its scale, its decimals (None for four significant digits), and whether it shows its interval.
+    # Heading, figure, scale, decimals (None for four significant digits), and whether the interval is shown.
     columns = [
         ("loads/h", "loads_per_hour", 1, None, not tonnes),
         ("t/h", "tonnes_per_hour", 1, None, True),
         ("Mt/year", "tonnes_per_year", 1e-6, None, False),
-        ("loader idle", "loader_idle", 1, 3, False),
-        (f"queueing{f' ({network.unit})' if network.unit else ''}", "queueing_time", 1, 2, False),
+        ("idle", "loader_idle", 1, 3, False),
+        (f"queue{f' ({network.unit})' if network.unit else ''}", "queueing_time", 1, 2, False),
         ("match", "match_factor", 1, 2, False),
-        ("bunching %", "bunching_loss", 100, 1, False),
-        (f"last truck {'t' if tonnes else 'loads'}/h", "last_truck_gain", 1, 0 if tonnes else 2, False),
+        ("bunch %", "bunching_loss", 100, 1, False),
+        (f"last +{'t' if tonnes else 'loads'}/h", "last_truck_gain", 1, 0 if tonnes else 2, False),
         ("cost/t", "cost_per_tonne", 1, None, True) if tonnes else ("cost/load", "cost_per_load", 1, None, True),
     ]
     columns = [column for column in columns if any(getattr(row, column[1]) is not None for row in rows)]
@@ -82,9 +82,10 @@ def fits_document(fits: Fits) -> Document:
     ]
     return [
         Paragraph(
-            f"{subject}: {fits.count:,} values kept and {fits.dropped:,} left out; mean {fits.mean:.6g}{unit}, cv {fits.cv:.3f}"
+            f"{subject}: {fits.count:,} values kept and {fits.dropped:,} left out; "
+            f"mean {fits.mean:.6g}{unit}, cv {fits.cv:.3f}"
         ),
-        Table("", ["distribution", "AIC", "KS distance", "fits well"], rows),  # type: ignore[arg-type]
+        Table("", ["distribution", "AIC", "KS distance", "fits well"], rows),
         *([Bullets(fits.notes)] if fits.notes else []),
         Code(fits.line),
     ]

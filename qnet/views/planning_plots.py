@@ -16,8 +16,8 @@ from qnet.views.plots import whole_ticks
 _LABELS = {
     "tonnes_per_hour": "production (t/h)",
     "loads_per_hour": "production (loads/h)",
-    "cost_per_tonne": "cost a tonne",
-    "cost_per_load": "cost a load",
+    "cost_per_tonne": "cost (per tonne)",
+    "cost_per_load": "cost (per load)",
     "loader_idle": "loader idle (share of time)",
     "match_factor": "match factor",
 }

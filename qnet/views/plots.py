@@ -63,7 +63,8 @@ def plot_sweep(study: Sweep, metric: str | None, ax: Any) -> Any:
     values, widths = study.values(metric), study.half_widths(metric)
     positions, curves = _abscissa(ax, study.points)
     for (label, members), look in zip(curves.items(), styles(), strict=False):
-        _curve(ax, *([column[i] for i in members] for column in (positions, values, widths)), label=label, look=look)
+        x, y, spans = ([column[i] for i in members] for column in (positions, values, widths))
+        _curve(ax, x, y, spans, label, look)
     solvers = dict.fromkeys(outcome.solver for outcome in study if isinstance(outcome, Result))
     title = f"{study.network.name} by {', '.join(solvers)}" + (", with 95% intervals" if any(widths) else "")
     return finish(
@@ -113,7 +114,7 @@ def _curve(
 
 def _abscissa(ax: Any, points: Sequence[Mapping[str, Any]]) -> tuple[list[float], dict[str, list[int]]]:
     """Each point's place along the first varied name, and the points of each curve."""
-    firsts = [next(iter(point.values()), "") for point in points]
+    firsts: list[Any] = [next(iter(point.values()), "") for point in points]
     curves: dict[str, list[int]] = {}
     for index, point in enumerate(points):
         curves.setdefault(settings(dict(list(point.items())[1:])), []).append(index)

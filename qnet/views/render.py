@@ -100,7 +100,7 @@ def rows_of(thing: Any) -> list[records.Row]:
 def _csv(rows: Sequence[records.Row]) -> str:
     columns = list(dict.fromkeys(key for row in rows for key in row))
     text = io.StringIO()
-    lines = [columns, *([row.get(column) for column in columns] for row in rows)]
+    lines: list[list[Any]] = [columns, *([row.get(column) for column in columns] for row in rows)]
     csv.writer(text, lineterminator="\n").writerows([map(_inert, line) for line in lines])
     return text.getvalue()
 

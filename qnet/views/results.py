@@ -26,7 +26,7 @@ from qnet.views.document import (
     plain,
 )
 
-_CLASS_MEASURES = ("throughput", "response_time", "jobs")
+_CLASS_MEASURES: tuple[str, ...] = ("throughput", "response_time", "jobs")
 _STATION_MEASURES = (
     "throughput",
     "jobs",
@@ -131,8 +131,10 @@ def comparison_document(comparison: Comparison) -> Document:
     ]
     unit = Metric.parse(network, comparison.metric).unit(network.unit)
     subject = f"{comparison.metric}{f' ({unit})' if unit else ''}"
-    values = [[name, *(Figure(fixed(value, decimals)) for value in row)] for name, row in comparison.values.items()]
-    errors = [
+    values: list[list[Cell]] = [
+        [name, *(Figure(fixed(value, decimals)) for value in row)] for name, row in comparison.values.items()
+    ]
+    errors: list[list[Cell]] = [
         [
             name,
             *(Figure(fixed(error, decimals), name in best) for error, best in zip(row, comparison.best, strict=True)),
@@ -143,7 +145,8 @@ def comparison_document(comparison: Comparison) -> Document:
     document: Document = [Table(f"{subject} in {network.name}", columns, values)] if values else []
     if errors and references:
         against = listing((name if name == "sim" else f"{name} (exact)" for name in references), last="or")
-        errors = [["reference", *(name or "-" for name in comparison.references)]] * (len(references) > 1) + errors
+        if len(references) > 1:
+            errors.insert(0, ["reference", *(name or "-" for name in comparison.references)])
         document.append(Table(f"Absolute error against {against}, with the best approximation marked", columns, errors))
     notes = list(comparison.notes)
     if widths := [

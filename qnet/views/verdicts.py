@@ -60,14 +60,16 @@ def solvers_document(solvers: Sequence[Solver]) -> Document:
 
 def solver_document(entry: Solver) -> Document:
     described = entry.to_dict()
+    assumed: Document = [Paragraph("It assumes:"), Bullets(described["assumes"])] if described["assumes"] else []
     handled = [PHRASES[feature] for feature in Feature if feature in entry.handles]
     return [
         Heading(f"{entry.name} ({_kind(entry)})"),
         Paragraph(f"{entry.summary} {_cited(entry)}"),
         Paragraph(
-            f"It handles one closed class at single FCFS servers and delays{', and also: ' if handled else ''}{'; '.join(handled)}."
+            "It handles one closed class at single FCFS servers and "
+            f"delays{', and also: ' if handled else ''}{'; '.join(handled)}."
         ),
-        *([Paragraph("It assumes:"), Bullets(described["assumes"])] if described["assumes"] else []),
+        *assumed,
         *([Paragraph(f"Options: {', '.join(entry.options)}.")] if entry.options else []),
     ]
 

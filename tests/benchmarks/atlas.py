@@ -79,7 +79,7 @@ def relative_table(measured):
     def cell(errors):
         return f"{100 * np.mean(errors):.2f} / {100 * np.max(errors):.1f}" if len(errors) >= FEWEST_MODELS else ""
 
-    halves = (list(measured)[1:7], [list(measured)[0], *list(measured)[7:]])
+    halves = (list(measured)[1:7], [next(iter(measured)), *list(measured)[7:]])
     tables = []
     for names in halves:
         rows = [

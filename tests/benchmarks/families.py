@@ -1,5 +1,6 @@
 """Seeded families of random models. Ranges written a..b are drawn log-uniformly, except loads."""
 
+import itertools
 import math
 
 import numpy as np
@@ -48,7 +49,9 @@ def multi_server(rng):
 
 
 def four_stage(rng):
-    """Like the two-stage cycles, with 1 to 3 loaders and 1 or 2 crushers; the crushers have 0.3 to 1 times the loaders' work, and just as much in a quarter of the models."""
+    """Like the two-stage cycles, with 1 to 3 loaders and 1 or 2 crushers; the crushers have 0.3 to 1 times the
+    loaders' work, and just as much in a quarter of the models.
+    """
     loaders, crushers = int(rng.choice([1, 1, 2, 3])), int(rng.choice([1, 1, 1, 2]))
     away, share, work = between(rng, 1.5, 40), rng.uniform(0.4, 0.7), rng.uniform(0.3, 1) if rng.random() < 0.75 else 1
     nodes = [
@@ -61,7 +64,9 @@ def four_stage(rng):
 
 
 def mine(rng):
-    """Normal times; a shovel with cv 0.1..0.5; roads 3..25 loads long with cv 0.08..0.35; a crusher with 0.2 to 0.75 of the work and cv 0.05..0.4; load 0.1 to 1.6."""
+    """Normal times; a shovel with cv 0.1..0.5; roads 3..25 loads long with cv 0.08..0.35; a crusher with 0.2 to 0.75
+    of the work and cv 0.05..0.4; load 0.1 to 1.6.
+    """
 
     def normal(mean, low, high):
         return qnet.Normal(mean=mean, cv=between(rng, low, high))
@@ -82,7 +87,9 @@ def mine_with_breakdowns(rng):
 
 
 def wide_cycle(rng):
-    """1 to 3 queues with 1 to 8 servers; six kinds of distribution; service cv up to 2; delays up to 300 services long, or none, with cv up to 1.5; load 0.1 to 2.5."""
+    """1 to 3 queues with 1 to 8 servers; six kinds of distribution; service cv up to 2; delays up to 300 services
+    long, or none, with cv up to 1.5; load 0.1 to 2.5.
+    """
     count, nodes = int(rng.integers(1, 4)), []
     away = between(rng, 0.1, 300) * (count == 1 or rng.random() > 0.1)
     for index in range(count):
@@ -122,7 +129,7 @@ def _mesh(rng, classes, time, opened=False):
     for name in classes:
         order = [str(other) for other in rng.permutation([node.name for node in nodes])]
         path = ["source", *order, "sink"] if opened else [*order, order[0]]
-        for origin, following in zip(path, path[1:], strict=False):
+        for origin, following in itertools.pairwise(path):
             other, share = str(rng.choice(order)), rng.uniform(0.1, 0.6)
             plain = other == following or rng.random() < 0.5
             routes.append(Route.branch(origin, {following: 1} if plain else {following: 1 - share, other: share}, name))

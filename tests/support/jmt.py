@@ -69,7 +69,8 @@ def node(name, kind, services, routing=None, size=-1, servers=1, put="TailStrate
 
 def jsim(classes, nodes, links):
     connections = "".join(f'<connection source="{a}" target="{b}"/>' for a, b in links)
-    return f'<?xml version="1.0" encoding="ISO-8859-1"?>\n<archive><sim>{classes}{nodes}{connections}</sim><jmodel><userClass name="x"/></jmodel></archive>'
+    body = f'<sim>{classes}{nodes}{connections}</sim><jmodel><userClass name="x"/></jmodel>'
+    return f'<?xml version="1.0" encoding="ISO-8859-1"?>\n<archive>{body}</archive>'
 
 
 TWO_CLASSES = jmva(

@@ -1,5 +1,6 @@
 """Small models, and seeded random ones."""
 
+import itertools
 import random
 from pathlib import Path
 
@@ -53,7 +54,7 @@ def through(*nodes):
 def random_routes(rng, names, job_class, closed):
     """A ring or a line through the stations, with extra branches."""
     path = [*names, names[0]] if closed else ["source", *names, "sink"]
-    for origin, following in zip(path, path[1:], strict=False):
+    for origin, following in itertools.pairwise(path):
         other = rng.choice(names)
         share = rng.choice([0, 0, 0.25, 0.5]) if other != following else 0
         yield Route.branch(origin, {following: 1 - share} | ({other: share} if share else {}), job_class)

@@ -91,7 +91,7 @@ def _station(station: Element, classes: dict[str, str], what_if: WhatIf) -> tupl
 def _speed(times: Sequence[Sequence[float]]) -> list[float] | None:
     """The speeds behind each class's mean time between completions with 1, 2, ... jobs present."""
     longest = max(map(len, times), default=0)
-    rows = [[*row, *row[-1:] * (longest - len(row))] for row in times if any(row)]
+    rows = [[*row, *[row[-1]] * (longest - len(row))] for row in times if any(row)]
     if any(time <= 0 for row in rows for time in row) and longest > 1:
         raise unsupported("a load-dependent time that is not above 0")
     speeds = [[row[0] / time for time in row] for row in rows]

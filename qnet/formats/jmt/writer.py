@@ -46,7 +46,7 @@ def _station(network: Network, node: Node) -> Element:
     else:
         element = Element("ldstation" if node.speed else "listation", name=node.name, servers=str(node.servers))
         if node.speed:
-            speeds = [*node.speed, *node.speed[-1:] * (jobs - len(node.speed))]
+            speeds = [*node.speed, *[node.speed[-1]] * (jobs - len(node.speed))]
         if node.servers > 1 and jobs:
             logger.warning(
                 "JMVA only approximates the servers of %s, so its results will differ from the exact ones", node.name

@@ -35,7 +35,7 @@ class GammaShaped(Distribution):
             return None
         count = round(self._shape)
         phase = np.arange(count)
-        return Phases(1.0 * (phase == 0), np.full(count, count / self.mean), 1.0 * (phase < count - 1))
+        return Phases(1.0 * (phase == 0), np.full(count, count / self.mean), (phase < count - 1).astype(float))
 
     def _varying_laplace(self, s: float) -> tuple[float, float]:
         step = s * self.mean / self._shape

@@ -52,6 +52,7 @@ def _occupancy(layout: Layout, jobs: int) -> Occupancy:
         waiting[bottlenecks] = math.nan if bottlenecks[1:] else jobs - throughput * cycle
         if bottlenecks[1:]:
             notes.append(
-                f"{listing(layout.names[stop] for stop in bottlenecks)} are equally slow, so where jobs wait is not determined"
+                f"{listing(layout.names[stop] for stop in bottlenecks)} are equally slow, "
+                "so where jobs wait is not determined"
             )
     return by_flow_laws(layout, throughput, waiting, notes)

@@ -79,7 +79,9 @@ class PhaseQueue:
                 within += arrivals[level] * self._up(level, stays[level + 1] @ self._down(level + 1))
             # The diagonal is the sum of the ways out, so that nothing is subtracted.
             np.fill_diagonal(within, 0)
-            stays[level] = np.linalg.inv(np.diag(within.sum(axis=1) + self._down(level).sum(axis=1)) - within)
+            stays[level] = np.linalg.inv(np.diag(within.sum(axis=1) + self._down(level).sum(axis=1)) - within).astype(
+                float
+            )
             checkpoint()
         speeds, phases = np.empty(top), np.ones(1)
         for level in range(1, top + 1):

@@ -27,7 +27,7 @@ from qnet.solvers.features import ANY_ROUTING, INSENSITIVE, Feature
 from qnet.solvers.layout import Layout, layout_of, populations
 from qnet.solvers.measures import Occupancy, by_flow_laws
 from qnet.solvers.monitor import checkpoint
-from qnet.solvers.registry import solver
+from qnet.solvers.registry import Assumption, solver
 from qnet.solvers.result import Result
 from qnet.solvers.verdict import Caveat
 from qnet.solvers.working import MOST_COLUMNS, Trace, working
@@ -43,7 +43,7 @@ def single_servers(network: Network) -> Iterator[Problem]:
         yield Caveat(f"replaces the servers of {listing(names)} by one fast server and a delay", (names[0], "servers"))
 
 
-ASSUMES = [exponential_queues, classes_served_alike, single_servers, breakdowns_fit]
+ASSUMES: list[Assumption] = [exponential_queues, classes_served_alike, single_servers, breakdowns_fit]
 
 
 def _cost(network: Network) -> Cost:
@@ -93,7 +93,8 @@ class Estimate(NamedTuple):
         np.maximum.at(excess, layout.job_class, load[layout.station])
         if excess.max() > 1 + 1e-9:
             notes.append(
-                f"the iteration loads {layout.nodes[load.argmax()].name} to {load.max():.5g}; throughputs are cut to fit"
+                f"the iteration loads {layout.nodes[load.argmax()].name} to {load.max():.5g}; "
+                "throughputs are cut to fit"
             )
         found = by_flow_laws(layout, self.throughput / excess, self.waiting, notes)
         freed = layout.by_class(found.serving) * (excess - 1) / np.maximum(layout.by_class(self.waiting), 1e-300)

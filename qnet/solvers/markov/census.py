@@ -102,7 +102,7 @@ def _convolved(network: Network, kinds: Floats) -> float | None:
         local = _local_states(
             (*shape, int(room[j]) + 1),
             [*table[j, closed], table[j, is_open].sum()],
-            np.count_nonzero(table[j, is_open]),
+            int(np.count_nonzero(table[j, is_open])),
             node.servers if isinstance(node, Queue) and node.discipline == "fcfs" else math.inf,
             capacities(network)[j],
         ).sum(axis=-1)
@@ -129,14 +129,11 @@ def _local_states(
         possible = possible & ((count == 0) | (kind > 0))
         log_in_service += gammaln(count + max(kind, 1)) - gammaln(count + 1) - gammaln(max(kind, 1))
         log_orders -= gammaln(count + 1)
-    in_service, orders = (
-        possible * np.exp(np.minimum(logs, math.log(10 * _COUNTLESS))) for logs in (log_in_service, log_orders)
-    )
+    in_service: Floats = np.where(possible, np.exp(np.minimum(log_in_service, math.log(10 * _COUNTLESS))), 0)
+    orders: Floats = np.where(possible, np.exp(np.minimum(log_orders, math.log(10 * _COUNTLESS))), 0)
     states: Floats = in_service * (present < servers)
     if servers <= present.max():
-        states = states + possible * _convolve(
-            in_service * (present == servers), orders * (present <= capacity - servers)
-        )
+        states += possible * _convolve(in_service * (present == servers), orders * (present <= capacity - servers))
     return states
 
 

@@ -86,7 +86,8 @@ def most_present(network: Network) -> Floats:
     """By station."""
     layout = layout_of(network)
     jobs = np.where(layout.arrival_rate > 0, math.inf, populations(network))
-    return np.minimum(capacities(network), layout.by_station(jobs[layout.job_class]))
+    most: Floats = np.minimum(capacities(network), layout.by_station(jobs[layout.job_class]))
+    return most
 
 
 class Encoder:
@@ -110,7 +111,7 @@ class Encoder:
         floats = ("finish_rate", "advance_rate", "switch_rate", "edge_chance", "speeds")
         self.chain = Chain(
             **{name: np.array(rows, float if name in floats else np.int64) for name, rows in self.tables.items()}
-        )  # type: ignore[arg-type]
+        )
 
     def first_jobs(self) -> Ints:
         """The stop of each job in the first state."""

@@ -78,7 +78,7 @@ def _merge_rates(
     coarse: tuple[Any, Any, Floats],
     sums: Floats,
 ) -> None:
-    """Fill in the rates between groups, with each state weighted within its own. `members` lists the states by group."""
+    """Fill in the rates between groups, weighting each state within its own. `members` lists the states by group."""
     coarse_first, coarse_origins, coarse_rates = coarse
     for position in range(len(members)):
         state = members[position]

@@ -183,7 +183,8 @@ class StateSpace:
             if names := self._drops_midway(job_class.name):
                 surviving[number] = np.inf
                 notes.append(
-                    f"jobs of {job_class.name} are dropped on their way, at {listing(names)}; sim can tell the response time of the others"
+                    f"jobs of {job_class.name} are dropped on their way, at {listing(names)}; "
+                    "sim can tell the response time of the others"
                 )
         lengths = {
             j: np.bincount(states[:, chain.present_column[j]], chances).astype(float) for j in range(len(layout.nodes))

@@ -116,7 +116,7 @@ class ByConstants:
 
     def _from_chances(self, j: int, queue: Queue, chance: Floats, throughput: Floats) -> None:
         present, load = self._present(), self.open_load[j]
-        by_count = np.bincount(present, chance, self.jobs + 1)
+        by_count = np.bincount(present, chance, self.jobs + 1).astype(float)
         by_class = np.array(
             [np.bincount(present, chance * self.lattice.jobs_of(r), self.jobs + 1) for r in range(len(self.closed))]
         )
@@ -134,7 +134,7 @@ class ByConstants:
         self.serving[j][self.closed] = serving
         if load:
             open_jobs = by_count @ ((count + 1) * load / extended(speeds, self.jobs + 1))
-            open_serving = 1 - by_count @ closed_share if queue.speed else load
+            open_serving = 1 - float(by_count @ closed_share) if queue.speed else load
             self._open_classes(j, max(0.0, open_jobs - open_serving), open_serving)
         if self.distributions:
             self.found[j] = by_count
@@ -153,7 +153,7 @@ class ByConstants:
             rest = lattice.with_all(lattice.delay(self.demand[delays[delays != j]].sum(axis=0)), queues)
             self.found[int(j)] = np.bincount(
                 self._present(), chances(lattice.delay(self.demand[j]), rest), self.jobs + 1
-            )
+            ).astype(float)
         for empty in set(range(len(self.demand))) - self.found.keys():
             self.found[empty] = 1.0 * (np.arange(self.jobs + 1) == 0)
 
@@ -161,7 +161,8 @@ class ByConstants:
         return sum((self.lattice.jobs_of(r) for r in range(len(self.closed))), np.zeros(self.lattice.size, np.int64))
 
     def _work(self, j: int, throughput: Floats) -> Floats:
-        return throughput[self.closed] * self.demand[j] * self.units
+        work: Floats = throughput[self.closed] * self.demand[j] * self.units
+        return work
 
     def _record(self, whole: Floats, throughput: Floats) -> None:
         if not (steps := working()) or not len(self.closed):

@@ -137,7 +137,9 @@ class Lattice:
 
     def jobs_of(self, job_class: int) -> Ints:
         """This class's jobs in each vector."""
-        return np.arange(self.size) // self.strides[job_class] % (self.population[job_class] + 1)
+        return (
+            np.arange(self.size, dtype=np.int64) // int(self.strides[job_class]) % int(self.population[job_class] + 1)
+        )
 
     def _shift(self, target: Floats, base: Floats, source: Floats, factor: Floats, as_delay: bool = False) -> None:
         run = _kernel.sized(4 * self.size * len(self.population))

@@ -49,7 +49,7 @@ Row = dict[str, Any]
 
 
 class Blueprint:
-    """All that replications have in common. Histograms are numbered: stations, classes, then one for what is not kept."""
+    """All that replications have in common. Histograms are numbered: stations, classes, and a spare one."""
 
     def __init__(self, network: Network) -> None:
         self.network, self.layout = network, layout_of(network)
@@ -164,9 +164,9 @@ class Blueprint:
             if id(fork) not in rows:
                 rows[id(fork)] = self._fork(fork, stops)
             self._stops[stops[origin]] |= rows[id(fork)]
-            station = self._stations[self._stops[stops[origin]]["station"]]
-            if len(fork.chances) > 1 and "choosing" not in station:
-                station["choosing"] = self.streams.add(_CHANCE, "routing", origin, name if origin == SOURCE else "")
+            home = self._stations[self._stops[stops[origin]]["station"]]
+            if len(fork.chances) > 1 and "choosing" not in home:
+                home["choosing"] = self.streams.add(_CHANCE, "routing", origin, name if origin == SOURCE else "")
 
     def _fork(self, fork: Fork, stops: Mapping[str, int]) -> Row:
         # Sorted, the choices do not depend on the order in which they were written.

@@ -6,6 +6,7 @@ number of cores, unless the time runs out first.
 
 from __future__ import annotations
 
+import functools
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -142,7 +143,8 @@ class Experiment:
         if unsettled:
             names = listing(self.network.nodes[station].name for station in unsettled)
             self.warnings.append(
-                f"the jobs at {names} had not settled when the warm-up was cut short, so the intervals cannot be trusted"
+                f"the jobs at {names} had not settled when the warm-up was cut short, "
+                "so the intervals cannot be trusted"
             )
         for replication in self.replications:
             replication.forget()
@@ -170,10 +172,10 @@ class Experiment:
                 + int(self._events_a_second * min(max(left, 0), _SLICE_SECONDS)) // len(self.replications),
             )
             in_threads(
-                lambda replication: replication.run_to(reach),
+                functools.partial(Replication.run_to, events=reach),
                 self.replications,
                 self.jobs if reach - first.events > 2**13 else 1,
-            )  # noqa: B023
+            )
             self._events_a_second = (self.events - before) / max(time.monotonic() - began, 1e-4)
             checkpoint(
                 "simulating",

@@ -51,4 +51,5 @@ def _read(counts: Records, totals: Records, offsets: Records, shift: int) -> Flo
     neighbours = counts[row, np.maximum(place - 1, 0)] + counts[row, np.minimum(place + 1, last)]
     smooth = (place > 0) & (place < last) & (count < 2 * neighbours)
     inside = low + (high - low) * (1 - (below[row, place] - ranks) / count)
-    return np.where(smooth, inside, totals[row, place] / count)
+    times: Floats = np.where(smooth, inside, totals[row, place] / count)
+    return times

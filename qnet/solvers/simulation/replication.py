@@ -36,7 +36,7 @@ class Replication:
         self._has_capacities = bool((self.state.stations["capacity"] != records.NONE).any())
 
     def run_to(self, events: int) -> None:
-        """Go on in steps that depend on nothing but the events so far, so that every way of calling gives one result."""
+        """Go on in steps that depend only on the events so far, so that any series of calls gives one result."""
         while self.events < events:
             checkpoint()
             if self.events == MOST_BATCHES * self.batch_events:

@@ -51,10 +51,25 @@ def _cost(network: Network) -> Cost:
 @solver(
     "sim",
     # Named one by one, so that a feature added later is refused until the engine learns it.
-    handles=(
-        "classes open branching visits shortest_queue round_robin servers speed ps lcfs_preemptive random priority "
-        "priority_preemptive capacity drop breakdowns no_overtaking"
-    ).split(),
+    handles=[
+        "classes",
+        "open",
+        "branching",
+        "visits",
+        "shortest_queue",
+        "round_robin",
+        "servers",
+        "speed",
+        "ps",
+        "lcfs_preemptive",
+        "random",
+        "priority",
+        "priority_preemptive",
+        "capacity",
+        "drop",
+        "breakdowns",
+        "no_overtaking",
+    ],
     assumes=[not_overloaded, jobs_fit, fully_described],
     estimate=True,
     cost=_cost,
@@ -79,14 +94,15 @@ def solve_sim(
     kind = "absolute" if metrics[0].is_share else "relative"
     subject = "each class's throughput and response time" if metric is None else metrics[0]
     reached = f"{kind} precision of {experiment.reached:.2g} on {subject}"
-    warm_up = f"{experiment.warm_up_time:.4g} {network.unit or 'time units'}"
+    warm_up = f"{float(f'{experiment.warm_up_time:.3g}'):,.12g} {network.unit or 'time units'}"
     notes = [
         f"seed {seed}; {experiment.events:,} events in {len(experiment.replications)} replications, "
         f"each after a warm-up of {warm_up}; reached {'an' if metrics[0].is_share else 'a'} {reached}"
     ]
     if not experiment.in_time:
         notes.append(
-            f"warning: the time budget of {max_time:g} s ran out before the precision of {experiment.precision:g} was reached"
+            f"warning: the time budget of {max_time:g} s ran out before the precision of "
+            f"{experiment.precision:g} was reached"
         )
     notes += (f"warning: {warning}" for warning in experiment.warnings)
     return result_with(network, estimates.values, notes, estimates.half_widths)

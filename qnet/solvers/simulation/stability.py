@@ -49,7 +49,8 @@ def _uncertain_stations(network: Network, job_class: str) -> set[str]:
     starts = lossy_stations(network) & set(itinerary.stations)
     if not itinerary.forks:
         return set(itinerary.stations) if starts else set()
-    graph: nx.DiGraph[str] = nx.DiGraph({origin: list(fork.chances) for origin, fork in itinerary.forks.items()})
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.add_edges_from((origin, target) for origin, fork in itinerary.forks.items() for target in fork.chances)
     for fork in itinerary.forks.values():
         starts |= set(fork.chances) if fork.dispatch == "shortest_queue" else set()
     return {name for layer in nx.bfs_layers(graph, list(starts)) for name in layer} & set(itinerary.stations)

@@ -1,4 +1,4 @@
-"""Streams of random times. Each is seeded from its name, so that it stays the same when the rest of the model changes."""
+"""Streams of random times. Each is seeded from its name, so it stays the same when the rest of the model changes."""
 
 from __future__ import annotations
 

@@ -130,7 +130,8 @@ def occupancy(layout: Layout, jobs: int, constants: Constants = FITTED) -> Occup
             forgetting[pace.argmax()],
         )
         steps.say(
-            "A queue's arrivals have randomness h, in which the product runs over the other queues, and it has peakedness z:"
+            "A queue's arrivals have randomness h, in which the product runs over the other queues, "
+            "and it has peakedness z:"
         )
         steps.formulas(
             f"h = m·(g + {constants.light_traffic:g}·(1/2 - g)·√(1 - ρ))·Π (1 - {constants.metering:g}·ρ_i²)",
@@ -211,7 +212,8 @@ def exponential_waits(jobs: float, delay: float, mean: Floats, servers: Floats) 
             chance, present = chances(own[: size + 1], rest[: size + 1]), np.arange(size + 1)
             serving = np.minimum(present, servers[queue])
             waits[queue] += weight * mean[queue] * (chance * (present - serving)).sum() / (chance * serving).sum()
-    return np.maximum(waits, 0)
+    waits[waits < 0] = 0
+    return waits
 
 
 def _stages(layout: Layout) -> tuple[list[int], Moments]:

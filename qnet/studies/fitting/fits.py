@@ -145,16 +145,19 @@ def fit_measurements(measured: Measurements, drop_outliers: bool) -> Fits:
     if outliers and not drop_outliers:
         shown = listing(f"{value:g} (row {row})" for row, value in sorted(outliers, key=lambda pair: -pair[1]))
         notes.append(
-            f"wild outliers, which were kept: {shown}; without them the mean is {values[~wild].mean():.6g}; --drop-outliers removes them"
+            f"wild outliers, which were kept: {shown}; without them the mean is {values[~wild].mean():.6g}; "
+            "--drop-outliers removes them"
         )
     good = next((entry for entry in fits if entry.good), None)
     if good is None:
         notes.append(
-            "no distribution fits well; use the data themselves, as below, or split them by machine or shift with --by or --where"
+            "no distribution fits well; use the data themselves, as below, "
+            "or split them by machine or shift with --by or --where"
         )
     elif good is not fits[0]:
         notes.append(
-            f"{fits[0].distribution._keyword} has the lowest AIC but strays too far from the data; {good.distribution._keyword} does not"
+            f"{fits[0].distribution._keyword} has the lowest AIC but strays too far from the data; "
+            f"{good.distribution._keyword} does not"
         )
     if len(values) < _ENOUGH_VALUES:
         notes.append(f"{len(values)} values are too few to tell the families apart")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -48,7 +49,7 @@ class Mine:
         if idle := [
             truck.name
             for truck, r in zip(self.trucks, self.numbers, strict=True)
-            if not self.layout.by_class(1.0 * self.loading)[r]
+            if not self.layout.by_class(self.loading.astype(float))[r]
         ]:
             raise UsageError(
                 Problem(
@@ -108,10 +109,12 @@ class Mine:
         jobs[self.numbers] = fleet
         limits = np.concatenate((layout.station_servers, jobs))
         rows = np.concatenate((layout.station, len(layout.nodes) + layout.job_class))
-        busy = coo_array((np.tile(time, 2), (rows, np.tile(np.arange(stops), 2))), shape=(len(limits), size)).tocsr()
+        busy: Any = coo_array(
+            (np.tile(time, 2), (rows, np.tile(np.arange(stops), 2))), shape=(len(limits), size)
+        ).tocsr()
         limited = np.flatnonzero(np.isfinite(limits))
         gain = np.pad(self.yields / self.yields.max(), (0, size - stops))
-        equations = coo_array((balance[2], (balance[0], balance[1])), shape=(size, size))
+        equations: Any = coo_array((balance[2], (balance[0], balance[1])), shape=(size, size))
         best = linprog(-gain, busy[limited], limits[limited], equations, np.zeros(size))
         if best.x is None:
             return math.inf, []
@@ -161,7 +164,7 @@ class Mine:
                     )
                 )
             while queues:
-                loader = max(queues, key=lambda name: self._likeness(name, truck, itinerary.visits))  # noqa: B023
+                loader = max(queues, key=lambda name: self._likeness(name, truck, itinerary.visits))
                 found[loader] = None
                 graph.remove_nodes_from([loader])
                 looping = {name for part in nx.strongly_connected_components(graph) if len(part) > 1 for name in part}

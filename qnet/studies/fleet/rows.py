@@ -70,8 +70,12 @@ def row_of(mine: Mine, fleet: Fleet, result: Result, one_fewer: Output | None, t
         waits = (np.where(visits > 0, _by_stop(mine, part, "waiting_time"), 0) for part in (result, result.intervals))
         figures["queueing_time"] = (float(visits @ next(waits)), float(visits @ next(waits)))
     if bound := mine.bound(fleet)[0]:
+        # A simulation may pass the bound by chance, which is no gain.
         loss = 1 - output.rate / bound
-        figures["bunching_loss"] = (loss if abs(loss) > 1e-9 else 0.0, output.half_width / bound)
+        figures["bunching_loss"] = (
+            loss if loss > 1e-9 or loss < -1e-9 - 2 * output.half_width / bound else 0.0,
+            output.half_width / bound,
+        )
     if hour:
         figures["loads_per_hour"] = (loads * hour, loads_width * hour)
         if mine.has_payload:
@@ -95,7 +99,9 @@ def row_of(mine: Mine, fleet: Fleet, result: Result, one_fewer: Output | None, t
         meets_target=None if target is None else output.rate >= target * (1 - 1e-12),
         solver=result.solver,
         exact=result.exact,
-        intervals=result.intervals and {name: figures[name][1] for name in known if np.isfinite(figures[name][1])},
+        intervals={name: figures[name][1] for name in known if np.isfinite(figures[name][1])}
+        if result.intervals
+        else None,
         result=result,
         **known,
     )

@@ -168,7 +168,7 @@ class _Sizing:
         self.solve(smaller for fleet in (ranked if len(trucks) == 1 else ranked[:1]) for smaller in _one_fewer(fleet))
 
     def solve(self, fleets: Iterable[Fleet]) -> dict[Fleet, float]:
-        new = [fleet for fleet in dict.fromkeys(fleets) if fleet not in self.outcomes and sum(fleet)]
+        new = [fleet for fleet in dict.fromkeys(fleets) if fleet not in self.outcomes and any(fleet)]
         tasks = [Task(Point(changes, changes), self.solver, self.options) for changes in map(self.mine.changes, new)]
         outcomes, interrupted = run_tasks(self.mine.network, tasks, self.executor, self.options.get("jobs"))
         self.outcomes.update(zip(new, outcomes, strict=True))
@@ -242,7 +242,8 @@ class _Sizing:
         return NotApplicable(
             Problem(
                 f"no fleet that was tried reaches {production(mine, self.goal.target or 0)}",
-                note=f"the closest, {describe(fleet_by_name(mine, closest))}, gives {production(mine, self.outputs[closest].rate)}; "
+                note=f"the closest, {describe(fleet_by_name(mine, closest))}, "
+                f"gives {production(mine, self.outputs[closest].rate)}; "
                 f"the ceiling is {production(mine, ceiling)}, and the bottleneck is {listing(bottlenecks)}",
                 help="allow larger fleets, or lower the target",
             )
@@ -252,9 +253,14 @@ class _Sizing:
         mine = self.mine
         if ties:
             others = listing((describe(rows[fleet].fleet) for fleet in ties), last="or")
-            yield f"at this precision the best fleet cannot be told apart from {others}; a smaller --precision may decide"
+            yield (
+                f"at this precision the best fleet cannot be told apart from {others}; a smaller --precision may decide"
+            )
         if self.screened:
-            yield f"the search was not exhaustive: {self.screened:,} fleets were screened by an approximation, and the {len(rows)} leaders and their neighbours solved"
+            yield (
+                f"the search was not exhaustive: {self.screened:,} fleets were screened by an "
+                f"approximation, and the {len(rows)} leaders and their neighbours solved"
+            )
         elif len(mine.trucks) > 1 and all(row.error is None for row in rows.values()):
             yield f"the search was exhaustive: all {len(rows)} fleets in the range were solved"
         if best and self.choices.total is None:
@@ -262,7 +268,10 @@ class _Sizing:
                 if len(sizes) > 1 and (
                     (size == sizes[-1] and self.goal.target is None) or (size == sizes[0] and size > 1)
                 ):
-                    yield f"the best number of {truck.name} lies at the edge of the range tried; a wider range may hold a better one"
+                    yield (
+                        f"the best number of {truck.name} lies at the edge of the range tried; "
+                        "a wider range may hold a better one"
+                    )
         lacks = {
             "a unit": not mine.hour,
             "a payload": not mine.has_payload,

@@ -132,7 +132,8 @@ class _Columns:
         # The order of declaration is often the one that the author has in mind, as with two circuits side by side.
         loops = {index: number for number, part in enumerate(nx.strongly_connected_components(graph)) for index in part}
         against_order = [(a, b) for a, b in graph.edges if b <= a and loops[a] == loops[b]]
-        forward.remove_edges_from(min(against_order, list(_back_edges(graph, starts)), key=len))
+        by_search = list(_back_edges(graph, starts))
+        forward.remove_edges_from(by_search if len(by_search) < len(against_order) else against_order)
         self.column = {
             index: depth for depth, group in enumerate(nx.topological_generations(forward)) for index in group
         }
@@ -177,12 +178,12 @@ class _Columns:
             )
             floor -= 0 if twin else _LANE + LINE_HEIGHT * arrow.label.count("\n")
             tracks.append(
-                self._around(arrow, placed, twin.label_at[1] if twin else floor, 0 if twin else 0.04 * (lane % 4))
+                self._around(arrow, placed, twin.label_at[1] if twin else floor, 0 if twin else 0.09 * (lane % 4))
             )
         for arrow in self.sketch.arrows:
             if arrow.origin == arrow.target:
                 tracks.append(
-                    self._around(arrow, placed, self.y[arrow.origin] + _above(placed[arrow.origin].shape) + 0.12, -0.1)
+                    self._around(arrow, placed, self.y[arrow.origin] + _above(placed[arrow.origin].shape) + 0.16 + LINE_HEIGHT * arrow.label.count("\n") / 2, -0.1)
                 )
         return placed, tracks
 
@@ -198,7 +199,7 @@ class _Columns:
                     i: [y[j] for j in (links.succ if sweep % 2 else links.pred)[i] if j in y] or [y.get(i, 0.0)]
                     for i in members
                 }
-                members.sort(key=lambda i: -sum(near[i]) / len(near[i]))  # noqa: B023
+                members.sort(key=lambda i: -sum(near[i]) / len(near[i]))
                 heights = [full if i < len(self.sketch.shapes) else 0.4 for i in members]
                 centre = sum(sum(ys) / len(ys) for ys in near.values()) / len(near)
                 for i, height, used in zip(members, heights, itertools.accumulate(heights), strict=True):

@@ -47,7 +47,7 @@ def _text(ax: Any, at: Point, text: str, **look: Any) -> None:
 
 def _station(ax: Any, placed: Placed) -> None:
     shape, (x, y), heading = placed
-    outline = {"edgecolor": _INK, "linewidth": 1.1, "zorder": 3}
+    outline: dict[str, Any] = {"edgecolor": _INK, "linewidth": 1.1, "zorder": 3}
     if shape.kind == "queue":
         # The waiting line is open at the back, unless it has a capacity.
         back, front = x - heading * REACH["queue"], x + heading * 0.08

@@ -58,7 +58,7 @@ def sketch_of(network: Network, result: Result | None) -> Sketch:
             f"{route.probability:.3g}" if route.probability != 1 else ""
         )
         labels.setdefault((position[route.origin], position[route.target]), []).append(
-            ": ".join(filter(None, (route.origin in forking and route.job_class, rule)))
+            ": ".join(filter(None, (route.job_class if route.origin in forking else None, rule)))
         )
     arrows = [
         Arrow(*pair, "\n".join(_few([text or "others" for text in texts] if any(texts) else [])))
@@ -87,7 +87,7 @@ def _shape(network: Network, node: Node, result: Result | None) -> Shape:
     captions = (*_few(times), *_details(node))
     if not isinstance(node, Queue):
         return Shape(node.name, "delay", captions)
-    busy = station and station.utilization
+    busy = station.utilization if station else None
     captions += (f"busy {busy:.0%}",) if busy is not None else ()
     return Shape(node.name, "queue", captions, node.servers, node.capacity is not None, busy)
 

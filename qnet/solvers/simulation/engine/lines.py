@@ -1,4 +1,4 @@
-"""Waiting lines, linked through the jobs themselves: a list for service in turn, and a skew heap for any other order."""
+"""Waiting lines, linked through the jobs: a list for service in turn, and a skew heap for any other order."""
 
 from __future__ import annotations
 

@@ -1,0 +1,219 @@
+"""Speed and memory, as ratios in one run: python -m tests.benchmarks.speed [PART ...]. Needs the benchmark extra."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+
+import qnet
+from qnet import Delay, JobClass, Network, Queue
+from tests.benchmarks import peers
+from tests.support.models import ROOT, cycle, example, exp
+
+
+def seconds(work, repeats=3):
+    """The least time of a few runs, and the last result."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - began)
+    return min(times), result
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=ROOT, env=os.environ | environment, check=True, capture_output=True, text=True
+    ).stdout
+
+
+def show(what, ratio, target, detail=""):
+    print(f"{what:<58}{ratio:>9,.2f}   {target:<10} {detail}", flush=True)
+
+
+def rate(work, repeats=3):
+    time_taken, completions = seconds(work, repeats)
+    return completions / time_taken
+
+
+def simulated(network, precision, **options):
+    """Completions after the warm-up. The time of the warm-up and of all statistics counts against them."""
+    notes = " ".join(qnet.solve(network, "sim", precision=precision, **{"jobs": 1} | options).notes)
+    return int(re.search(r"([\d,]+) events", notes)[1].replace(",", ""))
+
+
+def simulation():
+    pit, rough = qnet.load(example("open_pit")), qnet.load(example("open_pit_breakdowns"))
+    exponential = pit.replace({f"{node.name}.service": exp(node.service.mean) for node in pit.nodes})
+    simulated(pit, 0.01)
+    ours = rate(lambda: simulated(pit, 1e-4))
+    simpy_time, completions = seconds(lambda: peers.simpy_mine(1_000_000), 1)
+    show(
+        "sim over SimPy, completions a second",
+        ours * simpy_time / completions,
+        ">= 80",
+        f"{ours / 1e6:.1f} and {completions / simpy_time / 1e6:.2f} million",
+    )
+    show(
+        "sim over Ciw",
+        ours / (theirs := rate(lambda: peers.ciw_mine(30_000))),
+        ">= 300",
+        f"Ciw {theirs / 1e6:.3f} million",
+    )
+    ldes = peers.line_simulator()
+    theirs = rate(lambda: ldes(5_000_000))
+    show(
+        "sim over LINE's LDES, exponential times",
+        rate(lambda: simulated(exponential, 4e-4)) / theirs,
+        ">= 4",
+        f"LDES {theirs / 1e6:.1f} million",
+    )
+    show("two cores over one", rate(lambda: simulated(pit, 1e-4, jobs=2)) / ours, ">= 1.7")
+    options = {"metric": "shovel.idle", "precision": 0.001, "jobs": 1}
+    rows, _ = seconds(
+        lambda: [qnet.sweep(mine, {"trucks": range(1, 11)}, "sim", **options) for mine in (pit, rough)], 1
+    )
+    show(
+        "the paper's 20 points over SimPy's one run, one core",
+        rows / simpy_time,
+        "< 1",
+        f"{rows:.1f} s and {simpy_time:.1f} s",
+    )
+
+
+def simulation_scale():
+    from qnet.solvers.simulation.blueprint import Blueprint
+    from qnet.solvers.simulation.replication import Replication
+    from qnet.solvers.simulation.start import first_stops
+
+    def event_time(jobs, stations):
+        nodes = [
+            Delay(f"s{i}", exp(2 * jobs / stations)) if i % 2 else Queue(f"s{i}", exp(0.9)) for i in range(stations)
+        ]
+        blueprint = Blueprint(cycle(jobs, *nodes))
+        run = Replication(blueprint, first_stops(blueprint), 1, 0, 2**19)
+        return seconds(lambda: run.run_to(run.events + 2**22))[0] / 2**22
+
+    base = event_time(10, 4)
+    for jobs, stations in ((1000, 4), (100_000, 4), (100_000, 1000)):
+        taken = event_time(jobs, stations)
+        show(
+            f"an event with {jobs:,} jobs at {stations:,} stations over 10 at 4",
+            taken / base,
+            f"<= {np.log10(jobs):.0f}",
+            f"{1e9 * taken:.0f} ns",
+        )
+    code = """import qnet, resource, sys
+qnet.solve(qnet.load(sys.argv[1]), "sim", precision=float(sys.argv[2]))
+print(resource.getrusage(0).ru_maxrss)"""
+    short, long = (int(python("-c", code, example("open_pit"), precision)) for precision in (5e-4, 5e-5))
+    show("peak memory of a run 100 times as long", long / short, "= 1")
+
+
+def start_up():
+    bare, _ = seconds(lambda: python("-c", "import numpy, scipy.special, networkx, lark, attrs"), 9)
+    whole, _ = seconds(lambda: python("-m", "qnet", "solve", example("open_pit"), "--solver", "stst"), 9)
+    show("qnet solve --solver stst over the bare imports", whole / bare, "<= 1.5", f"{whole:.2f} s")
+    numba = min(
+        float(python("-c", "import time; t = time.perf_counter(); import numba; print(time.perf_counter() - t)"))
+        for _ in range(5)
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        command = ("-m", "qnet", "solve", example("open_pit"), "--precision", 0.01)
+        cold, warm = (seconds(lambda: python(*command, NUMBA_CACHE_DIR=cache), 1)[0] for _ in range(2))
+    show(
+        "the simulator's first compile over importing numba",
+        (cold - warm) / numba,
+        "<= 30",
+        f"{cold - warm:.1f} s and {numba:.2f} s",
+    )
+
+
+def mva():
+    demands = np.random.default_rng(1).uniform(0.1, 1, (10, 3))
+    nodes = [
+        Queue(f"q{j}", {f"c{r}": exp(d) for r, d in enumerate(row)}, discipline="ps", visits=1)
+        for j, row in enumerate(demands)
+    ]
+    fresh = iter([Network([JobClass(f"c{r}", 20) for r in range(3)], nodes) for _ in range(30)])
+    ours, result = seconds(lambda: qnet.solve(next(fresh), "mva").to_dict(), 30)
+    theirs, throughputs = seconds(lambda: peers.line_mva(demands, [20, 20, 20]))
+    assert np.allclose([part["throughput"] for part in result["classes"].values()], throughputs, rtol=1e-9)
+    show(
+        "LINE's pfqn_mva over mva, 3 classes of 20 at 10 stations",
+        theirs / ours,
+        ">= 100",
+        f"{1e3 * ours:.2f} ms and {theirs:.2f} s",
+    )
+
+    def large(stations, jobs, work=lambda network: qnet.solve(network, "mva").to_dict()):
+        networks = iter(
+            [cycle(jobs, *(Queue(f"q{j}", exp(1 + j / stations)) for j in range(stations))) for _ in range(3)]
+        )
+        return seconds(lambda: work(next(networks)))[0]
+
+    base = large(1000, 100_000)
+    show(
+        "ten times the jobs, from 100,000 at 1,000 stations",
+        large(1000, 1_000_000) / base,
+        "<= 10",
+        f"from {base:.3f} s",
+    )
+    show("ten times the stations", large(10_000, 100_000) / base, "<= 10")
+    sweep = large(
+        1000, 1, lambda n: qnet.sweep(n, {"job.population": range(1000, 100_001, 1000)}, "mva").values("job.throughput")
+    )
+    show("a sweep of 100 populations over one solve", sweep / base, "about 1")
+
+
+def markov_chain():
+    code = """import qnet, resource, time
+from tests.support.models import cycle, exp
+network = cycle(39, *(qnet.Queue(f"q{j}", exp(1 - j / 12)) for j in range(6)))
+began, result = time.perf_counter(), qnet.solve(network, "ctmc")
+error = max(abs(s.jobs / qnet.solve(network, "mva").stations[name].jobs - 1) for name, s in result.stations.items())
+print(resource.getrusage(0).ru_maxrss / 2**20, time.perf_counter() - began, error)"""
+    memory, taken, error = map(float, python("-c", code).split())
+    show(
+        "ctmc with 1,086,008 states, peak memory over 2 GB",
+        memory / 2,
+        "<= 1",
+        f"{taken:.0f} s, within {error:.0e} of mva",
+    )
+
+
+def reading():
+    def check_time(stations):
+        lines = [
+            f"queue q{j} {{ service = exp(mean=1) }}\nroute q{j} -> "
+            f"{{ q{(j + 1) % stations}: 0.9, q{(j + 7) % stations}: rest }}"
+            for j in range(stations)
+        ]
+        text = "\n".join(["class job { population = 10 }", *lines])
+        return seconds(lambda: str(qnet.applicable(qnet.loads(text))))[0]
+
+    small = check_time(500)
+    show("loading and checking 5,000 stations over 500", check_time(5000) / small, "about 10", f"from {small:.2f} s")
+
+    def fit_time(rows):
+        with tempfile.TemporaryDirectory() as folder:
+            values = np.random.default_rng(1).gamma(4, 20, rows)
+            with open(f"{folder}/data.csv", "w") as file:
+                file.write("face,time\n" + "".join(f"east,{value:.3f}\n" for value in values))
+            return seconds(lambda: python("-m", "qnet", "fit", f"{folder}/data.csv", "--column", "time"), 1)[0]
+
+    small = fit_time(100_000)
+    show("fitting a million rows over 100,000", fit_time(1_000_000) / small, "<= 10", f"from {small:.1f} s")
+
+
+PARTS = {part.__name__: part for part in (simulation, simulation_scale, start_up, mva, markov_chain, reading)}
+
+if __name__ == "__main__":
+    print(f"{'':<58}{'ratio':>9}   target")
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
