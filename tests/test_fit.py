@@ -164,6 +164,7 @@ def test_groups_and_rows_left_out(cli):
         ("b", 20, {"blank": [9]}),
     ]
     assert fitted(cli, content).json["dropped_rows"]["a summary row"] == [10]
+    assert "Face = a. were not taken" in fitted(cli, content + "\na.,4", "--where", "Face=a").json["notes"][0]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,9 @@ def test_the_public_surface_only_grows():
     for name, items in pinned.items():
         assert set(items) <= set(current[name]), name
         if name.endswith("()"):
-            assert all("=" in added for added in set(current[name]) - set(items)), f"{name} has a new required parameter"
+            assert all("=" in added for added in set(current[name]) - set(items)), (
+                f"{name} has a new required parameter"
+            )
 
 
 def assert_holds(current, stored, widths):
@@ -26,7 +28,9 @@ def assert_holds(current, stored, widths):
         for key in stored.keys() - {"notes", "intervals", "format"}:
             assert_holds(current[key], stored[key], widths.get(key) if isinstance(widths, dict) else None)
     elif stored is not None:
-        assert current == (stored if isinstance(stored, str | bool) else approx(stored, rel=1e-9, abs=4 * (widths or 0) + 1e-12))
+        assert current == (
+            stored if isinstance(stored, str | bool) else approx(stored, rel=1e-9, abs=4 * (widths or 0) + 1e-12)
+        )
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.stem}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from attrs import define, field
 
@@ -84,7 +84,10 @@ def read_measurements(
         key = folded(label)
         if key not in groups:
             groups[key] = Measurements(
-                table.header[at], reader.unit, label or None, notes=[*table.notes, *reader.notes]
+                table.header[at],
+                reader.unit,
+                label or None,
+                notes=[*table.notes, *reader.notes, *_near_misses(where, seen)],
             )
         value = "a summary row" if is_summary else reader.value(cell)
         if isinstance(value, str):
@@ -113,13 +116,26 @@ def _comparable(cell: Cell) -> str | float:
     )
 
 
+def _near_misses(where: Mapping[str, Sequence[str]], seen: Mapping[str, Mapping[str, None]]) -> Iterator[str]:
+    """Values that differ from a wanted one only in punctuation are often the same machine."""
+
+    def letters(text: str) -> str:
+        return "".join(filter(str.isalnum, folded(text)))
+
+    for key, values in where.items():
+        taken, alike = set(map(_comparable, values)), set(map(letters, values))
+        for text in seen[key]:
+            if letters(text) in alike and isinstance(_comparable(text), str) and _comparable(text) not in taken:
+                yield f"rows with {key} = {text} were not taken; another --where adds them"
+
+
 def _nothing_found(name: str, where: Mapping[str, Sequence[str]], seen: Mapping[str, Mapping[str, None]]) -> ModelError:
     for key, values in where.items():
         if seen[key] and not {_comparable(value) for value in values} & set(map(_comparable, seen[key])):
             return ModelError(
                 Problem(
                     f"{name}: no row has {key} = {values[0]}",
-                    help=suggest(values[0], sorted(seen[key]), "values"),
+                    help=suggest(values[0], sorted(filter(None, seen[key])), "values"),
                 )
             )
     return ModelError(

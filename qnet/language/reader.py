@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from attrs import evolve
@@ -16,16 +16,23 @@ from qnet.model.declarations.assemble import assemble
 from qnet.model.declarations.edit import edited
 from qnet.model.declarations.syntax import Block, Declaration, Param, Syntax
 from qnet.model.network import Network
+from qnet.model.validation import MOST_STATIONS
 from qnet.model.values import canonical
 
+MOST_TOKENS = 1_500_000
 _MOST_SYNTAX_ERRORS = 50
 
 
 def read(text: str, filename: str, params: Mapping[str, Any]) -> Network:
     source = Source(filename, canonical(re.sub(r"\r\n?|[\x0b\x85\u2028\u2029]", "\n", text)))
-    reader = _Reader(source)
-    for tokens in layout.declarations(parser().lex(source.text)):
+    reader, stations = _Reader(source), 0
+    for tokens in layout.declarations(_tokens(source)):
         reader.add(tokens)
+        stations += tokens[0].type in ("QUEUE", "DELAY")
+        if stations > MOST_STATIONS:
+            raise ModelError(
+                Problem(f"there are too many stations; the limit is {MOST_STATIONS:,}", span=span_of(source, tokens[0]))
+            )
         if len(reader.problems) >= _MOST_SYNTAX_ERRORS:
             raise ModelError(*reader.problems)
     if not reader.declarations and not reader.problems:
@@ -40,6 +47,16 @@ def read(text: str, filename: str, params: Mapping[str, Any]) -> Network:
         if not reader.problems:
             raise
     return assemble(declarations, reader.problems, complete=reader.complete, start=Span(source, 0, 0))
+
+
+def _tokens(source: Source) -> Iterator[Token]:
+    for count, token in enumerate(parser().lex(source.text)):
+        if count == MOST_TOKENS:
+            help = "long lists of measurements can be summed up with qnet fit"
+            raise ModelError(
+                Problem(f"{source.name} has more than the limit of {MOST_TOKENS:,} words and signs", help=help)
+            )
+        yield token
 
 
 def parse_value(text: str, origin: str) -> Syntax:

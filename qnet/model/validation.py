@@ -15,6 +15,9 @@ from qnet.model.values import LARGEST, SMALLEST
 
 MOST_STATIONS = 10_000
 MOST_CLASSES = 1_000
+# Pairs of a class and a station that it visits.
+MOST_STOPS = 500_000
+MOST_ROUTES = 500_000
 PROBABILITY_SLACK = 1e-9
 # Each suggestion searches all names, so a file full of wrong ones gets only its first few.
 _MOST_SUGGESTIONS = 50
@@ -38,9 +41,13 @@ def validate(
     itineraries: dict[str, Itinerary] = {}
     if traceable:
         by_name = {node.name: node for node in nodes}
+        stops = 0
         for job_class in classes:
+            if stops > MOST_STOPS:
+                raise ModelError(f"the classes visit too many stations between them; the limit is {MOST_STOPS:,}")
             try:
                 itineraries[job_class.name] = itinerary = trace(job_class, by_name, grouped)
+                stops += len(itinerary.stations)
                 problems += _service_problems(job_class, itinerary, by_name, solvable=not problems)
             except ModelError as error:
                 problems += error.problems

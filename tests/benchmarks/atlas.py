@@ -104,14 +104,14 @@ def draw_maps(name, networks, rows, path):
     loads, cvs = (np.array([profile_of(network)[key] for network in networks]) for key in ("load", "service cv"))
     edges = (np.linspace(0.3, 1.4, 7), np.geomspace(0.08, 1.5, 6))
     figure = Figure(figsize=(10, 5.8), layout="constrained")
-    solvers = [s for s in (*MAPPED, "gmva") if all(s in values for _, values in rows)][:6]
+    solvers = [s for s in (*MAPPED, "linearizer") if all(s in values for _, values in rows)][:6]
     for solver, ax in zip(solvers, figure.subplots(2, 3, sharex=True, sharey=True).flat, strict=True):
         cells = (np.clip(loads, 0.3, 1.4), cvs, edges)
         total, count = np.histogram2d(*cells, weights=errors_of(rows, solver))[0], np.histogram2d(*cells)[0]
         percent = np.divide(100 * total, count, out=np.full_like(total, np.nan), where=count > 0)
         mesh = ax.pcolormesh(*edges, percent.T, norm=LogNorm(0.1, 30, clip=True), cmap="YlOrRd")
         for (i, j), value in np.ndenumerate(percent):
-            label = "" if np.isnan(value) else f"{value:.1f}" if value < 10 else f"{value:.0f}"
+            label = "" if np.isnan(value) else f"{value:.1f}" if value < 9.95 else f"{value:.0f}"
             place = (edges[0][i : i + 2].mean(), np.sqrt(edges[1][j : j + 2].prod()))
             ax.text(*place, label, ha="center", va="center", size=8, color="white" if value > 6 else "black")
         ax.set(yscale="log", title=solver)

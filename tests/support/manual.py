@@ -12,7 +12,12 @@ def solver_table():
         return ", ".join(f"`{feature}`" for feature in qnet.Feature if feature in entry.handles) if missing else "all"
 
     rows = [
-        [f"`{name}`", "exact" if entry.exact else "estimate" if entry.estimate else "approximate", entry.summary, handled(entry)]
+        [
+            f"`{name}`",
+            "exact" if entry.exact else "estimate" if entry.estimate else "approximate",
+            entry.summary,
+            handled(entry),
+        ]
         for name, entry in qnet.registered().items()
     ]
     return table(["solver", "at best", "what it is", "features"], rows)

@@ -16,7 +16,11 @@ PINNED = ROOT / "tests" / "public_surface.json"
 def _parameters(function):
     """Positional ones carry their place, since moving one breaks callers."""
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
-        position = f"{place}:" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else "*" * (parameter.kind is not parameter.KEYWORD_ONLY)
+        position = (
+            f"{place}:"
+            if parameter.kind is parameter.POSITIONAL_OR_KEYWORD
+            else "*" * (parameter.kind is not parameter.KEYWORD_ONLY)
+        )
         default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
         yield f"{position}{parameter.name}{default}"
 
@@ -29,12 +33,17 @@ def _python():
             yield f"qnet.{name}()", _parameters(thing)
             continue
         own = [base for base in thing.__mro__ if base.__module__.startswith("qnet")]
-        members = {member for base in own for member in (*vars(base), *vars(base).get("__annotations__", ())) if member[0] != "_"}
+        members = {
+            member
+            for base in own
+            for member in (*vars(base), *vars(base).get("__annotations__", ()))
+            if member[0] != "_"
+        }
         yield f"qnet.{name}", members
         if issubclass(thing, built_by_users):
             yield f"qnet.{name}()", _parameters(thing)
         for member in members:
-            if inspect.isroutine(method := getattr(thing, member, None)):
+            if inspect.isroutine(method := getattr(thing, member, None)) and callable(method):
                 yield f"qnet.{name}.{member}()", _parameters(method)
 
 
@@ -49,7 +58,13 @@ def _json():
     network = qnet.load(example("machine_repairman"), {"machine.payload": 1, "machine.cost": 1})
     yield "result", qnet.solve(network, "sim", precision=0.1).to_dict()
     yield "failure", qnet.sweep(network, {"machines": [-1]}).to_list()
-    yield "check", {key: value["ctmc"] if key == "solvers" else value for key, value in check_page(qnet.load(example("open_pit")))[1].items()}
+    yield (
+        "check",
+        {
+            key: value["ctmc"] if key == "solvers" else value
+            for key, value in check_page(qnet.load(example("open_pit")))[1].items()
+        },
+    )
     yield "compare", qnet.compare(network, solvers=["flow", "qna"]).to_dict()
     yield "explain", qnet.explain(network, "mva").to_dict() | {"result": None}
     yield "fleet", qnet.fleet(network, [1]).to_dict()
@@ -61,7 +76,10 @@ def surface():
     commands = typer.main.get_command(app).commands
     parts = [
         *_python(),
-        *((f"command {name}", [flag for option in command.params for flag in option.opts]) for name, command in commands.items()),
+        *(
+            (f"command {name}", [flag for option in command.params for flag in option.opts])
+            for name, command in commands.items()
+        ),
         *((f"solver {name}", entry.options) for name, entry in qnet.registered().items()),
         *((f"json {name}", _keys(data)) for name, data in _json()),
     ]

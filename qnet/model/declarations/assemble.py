@@ -17,7 +17,7 @@ from qnet.model.declarations.syntax import Block, Declaration, Param, RouteLine
 from qnet.model.network import Network
 from qnet.model.nodes import Node
 from qnet.model.routes import Route
-from qnet.model.validation import validate
+from qnet.model.validation import MOST_ROUTES, validate
 from qnet.model.values import NAME
 
 D = TypeVar("D", Block, Param)
@@ -187,6 +187,11 @@ class _Assembly:
                     for route, spans in routes_of(line, scope, stations):
                         self.spans.update({(len(routes), *place): span for place, span in spans.items()})
                         routes.append(route)
+                        if len(routes) > MOST_ROUTES:
+                            message = f"there are too many routes; the limit is {MOST_ROUTES:,}"
+                            self.problems += mistake(line, message).problems
+                            self.complete = False
+                            return []
                 except ModelError as error:
                     self.problems += error.problems
                     self.complete = False

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from attrs import evolve
@@ -27,30 +26,54 @@ _ALTERNATIVES = {"cv": "sd", "sd": "cv", "mean": "rate", "rate": "mean"}
 
 
 def replace(network: Network, changes: Mapping[str, Any]) -> Network:
-    before = declarations_of(network)
-    after = edited(before, changes)
+    editor = _Editor(declarations_of(network), _index_of(network), changes)
     start = network._origin.spans[()] if network._origin else None
-    return _repopulated(network, before, after) or assemble(after, start=start)
+    return _repopulated(network, editor) or assemble(editor.declarations, start=start)
 
 
 def edited(declarations: Sequence[Declaration], changes: Mapping[str, Any]) -> tuple[Declaration, ...]:
-    editor = _Editor(declarations)
-    # A whole distribution is set before one of its arguments, whatever the order given.
-    for path in sorted(changes, key=lambda path: str(path).count(".")):
-        editor.change(canonical(str(path)), changes[path])
-    return tuple(editor.declarations)
+    return tuple(_Editor(declarations, _Index(declarations), changes).declarations if changes else declarations)
+
+
+class _Index:
+    """Where things stand among the declarations, so that a new population costs nothing for each station."""
+
+    def __init__(self, declarations: Sequence[Declaration]) -> None:
+        blocks = [(d, at) for at, d in enumerate(declarations) if isinstance(d, Block)]
+        self.params = {d.name.text: at for at, d in enumerate(declarations) if isinstance(d, Param)}
+        self.classes = {block.name.text: at for block, at in blocks if block.kind == "class"}
+        # A station or class may share the network's name, and then the name is theirs.
+        self.owners = {
+            name: at for block, at in blocks if block.kind == "network" for name in (block.name.text, "network")
+        }
+        self.owners |= {block.name.text: at for block, at in blocks if block.kind != "network"}
+        others = (d for d in declarations if not (isinstance(d, Block) and d.kind == "class"))
+        self.used_outside_classes = {name for declaration in others for name in names_in(declaration)}
+
+
+@whatever_the_population
+def _index_of(network: Network) -> _Index:
+    return _Index(declarations_of(network))
 
 
 class _Editor:
-    def __init__(self, declarations: Sequence[Declaration]) -> None:
-        self.declarations = list(declarations)
-        self.params = {d.name.text: index for index, d in enumerate(declarations) if isinstance(d, Param)}
+    def __init__(self, declarations: Sequence[Declaration], index: _Index, changes: Mapping[str, Any]) -> None:
+        self.declarations, self.index = list(declarations), index
+        self.params, self.owners = index.params, index.owners
+        self.changed: set[int] = set()
+        # A whole distribution is set before one of its arguments, whatever the order given.
+        for path in sorted(changes, key=lambda path: str(path).count(".")):
+            self.change(canonical(str(path)), changes[path])
+
+    def class_blocks(self) -> list[Block]:
+        return [block for at in self.index.classes.values() if isinstance(block := self.declarations[at], Block)]
 
     def change(self, path: str, value: Any) -> None:
         if path in self.params:
             param = self.declarations[self.params[path]]
             assert isinstance(param, Param)
             replacement = syntax_of(value)
+            self.changed.add(self.params[path])
             self.declarations[self.params[path]] = evolve(
                 param, value=evolve(replacement, span=replacement.span or param.span)
             )
@@ -69,23 +92,23 @@ class _Editor:
             return
         new = [] if value is None else list(entries_for(key, value if job_class is None else {job_class: value}))
         replaced = [e for e in block.entries if e is old or (isinstance(value, Mapping) and _key(e) == key)]
+        self.changed.add(index)
         self.declarations[index] = evolve(block, entries=_spliced(block.entries, replaced, new))
 
     def _sole_use(self, entry: Entry) -> bool:
-        if not isinstance(entry.value, Name) or entry.value.text not in self.params:
-            return False
-        parts = (part for d in self.declarations for part in (d.entries if isinstance(d, Block) else [d]))
-        return Counter(name for part in parts for name in names_in(part))[entry.value.text] == 1
+        name = entry.value.text if isinstance(entry.value, Name) else None
+        uses = sum(name in names_in(other) for block in self.class_blocks() for other in block.entries)
+        return name in self.params and uses == 1 and name not in self.index.used_outside_classes
 
     def _resolve(self, path: str) -> tuple[int, str, str | None, str | None]:
-        # Names may hold dots themselves, so the longest that fits is taken.
-        fits = [(prefix, index) for prefix, index in self._owners() if path.startswith(f"{prefix}.")]
-        if not fits and path.startswith("network."):
+        if path.startswith("network.") and "network" not in self.owners:
+            self.owners = self.owners | {"network": len(self.declarations)}
             self.declarations.append(Block("network", Name(DEFAULT_NAME), ()))
-            fits = [("network", len(self.declarations) - 1)]
+        # Names may hold dots themselves, so the longest that fits is taken.
+        fits = [path[:at] for at, sign in enumerate(path) if sign == "." and path[:at] in self.owners]
         if not fits:
             raise self._unknown(path)
-        prefix, index = max(fits, key=lambda fit: len(fit[0]))
+        prefix, index = fits[-1], self.owners[fits[-1]]
         block = self.declarations[index]
         assert isinstance(block, Block)
         keys, rest = block_keys(block.kind), path[len(prefix) + 1 :]
@@ -101,20 +124,11 @@ class _Editor:
             raise _unknown(path, f"{key} is not a distribution", f"write {prefix}.{key}")
         return index, key, job_class, argument
 
-    def _owners(self) -> Iterator[tuple[str, int]]:
-        """Stations and classes come first, since one may share the network's name."""
-        blocks = [(d, index) for index, d in enumerate(self.declarations) if isinstance(d, Block)]
-        yield from ((block.name.text, index) for block, index in blocks if block.kind != "network")
-        for block, index in blocks:
-            if block.kind == "network":
-                yield from ((block.name.text, index), ("network", index))
-
     def _unknown(self, path: str) -> UnknownSetting:
-        owners = [name for name, _ in self._owners()]
         if "." in path:
             owner = path.partition(".")[0]
-            return _unknown(path, f"no class or station is named {owner}", suggest(owner, owners, "names"))
-        paths = [f"{d.name.text}.population" for d in self.declarations if isinstance(d, Block) and d.kind == "class"]
+            return _unknown(path, f"no class or station is named {owner}", suggest(owner, self.owners, "names"))
+        paths = [f"{name}.population" for name in self.index.classes]
         near = closest(path, self.params) or closest(f"{path}.population", paths)
         help = (
             f"did you mean {near}?"
@@ -158,28 +172,20 @@ def _with_argument(entry: Entry | None, argument: str, value: Any, path: str) ->
     return evolve(call, entries=_spliced(entries, old, [new]))
 
 
-@whatever_the_population
-def _params_outside_classes(network: Network) -> set[str]:
-    others = (d for d in declarations_of(network) if not (isinstance(d, Block) and d.kind == "class"))
-    return {name for declaration in others for name in names_in(declaration)}
-
-
-def _repopulated(network: Network, before: Sequence[Declaration], after: tuple[Declaration, ...]) -> Network | None:
+def _repopulated(network: Network, editor: _Editor) -> Network | None:
     """The new network without a new validation, if only populations change."""
-    if len(before) != len(after):
-        return None
-    changed = [new for old, new in zip(before, after, strict=True) if new is not old]
-    for new in changed:
+    after, index = tuple(editor.declarations), editor.index
+    for new in (after[at] for at in editor.changed):
         plain = (
-            isinstance(new, Param)
-            and isinstance(new.value, Number)
-            and new.name.text not in _params_outside_classes(network)
+            isinstance(new, Param) and isinstance(new.value, Number) and new.name.text not in index.used_outside_classes
         )
         if not plain and not (isinstance(new, Block) and new.kind == "class"):
             return None
     try:
-        scope = Scope({d.name.text: d for d in after if isinstance(d, Param)}, network.unit)
-        read = [read_part(d, scope) for d in after if isinstance(d, Block) and d.kind == "class"]
+        scope = Scope(
+            {name: param for name, at in index.params.items() if isinstance(param := after[at], Param)}, network.unit
+        )
+        read = [read_part(block, scope) for block in editor.class_blocks()]
         classes = tuple(part for part, _, whole in read if whole and isinstance(part, JobClass))
         if scope.problems or len(classes) < len(read):
             return None

@@ -70,7 +70,8 @@ class PhaseQueue:
 
     def speeds(self, arrivals: Floats) -> Floats:
         """The rate of completions with 1, 2, ... jobs present, given the arrival rates with 0, 1, ... jobs."""
-        top = len(arrivals)
+        # Faster arrivals than this all come before a service has moved, and would only underflow its phases.
+        top, arrivals = len(arrivals), np.minimum(arrivals, 1e9)
         # stays[n][a, b]: the time in state b of level n before dropping below it, having entered it at a.
         stays: dict[int, Floats] = {}
         for level in range(top, 0, -1):

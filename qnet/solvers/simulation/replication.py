@@ -19,6 +19,8 @@ MOST_BATCHES = 32
 _LONGEST_STEP = 2**19
 # Open jobs beyond those that are in service on average; a network that gathers more counts as unstable.
 _MOST_QUEUED_JOBS = 2**18
+# Beyond this many of the shortest service, the clock would round that service by over 1%.
+_CLOCK_RANGE = 1e14
 # The tally's spare column holds the batch's duration, in its first row.
 DURATION = (0, records.TALLY_COLUMNS - 1)
 
@@ -33,6 +35,8 @@ class Replication:
         self.batches: list[Floats] = []
         self.events = 0
         self._most_jobs = _MOST_QUEUED_JOBS + 2 * (len(first_stops) + blueprint.layout.open_load.sum())
+        self._means = np.where(blueprint.layout.mean > 0, blueprint.layout.mean, np.inf)
+        self._horizon = _CLOCK_RANGE * self._means.min()
         self._has_capacities = bool((self.state.stations["capacity"] != records.NONE).any())
 
     def run_to(self, events: int) -> None:
@@ -61,11 +65,18 @@ class Replication:
             outcome = advance(self.state, events)
             events -= int(self.state.run["events"][0])
             batch[DURATION] += self.state.run["now"][0]
+            if self.state.run["now"][0] > self._horizon:
+                raise NotApplicable(self._too_fine())
             if self._has_capacities:
                 self._look_for_deadlock()
             assert outcome != records.STALLED, "only a deadlock empties the calendar"
             if outcome == records.OUT_OF_JOBS:
                 self._grow()
+
+    def _too_fine(self) -> Refusal:
+        name = self.blueprint.layout.names[self._means.argmin()]
+        message = f"the service at {name} is too short beside the model's longest times for the clock to resolve"
+        return Refusal(message, (name, "service"), help="make it det(0), or shorten the longest times")
 
     def _grow(self) -> None:
         if len(self.state.jobs) < self._most_jobs:

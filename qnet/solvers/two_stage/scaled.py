@@ -181,12 +181,12 @@ def rescaled_waits(jobs: int, delay: float, mean: Floats, servers: Floats, z: fl
     # Of equally slow queues the one with the fewest servers, which is where waiting begins.
     slowest = np.lexsort((servers, -np.round(pace / pace.max(), 12)))[0]
     reach = max(z, min(1.0, jobs / _MOST_SCALED_JOBS))
-    away = max(0.0, delay / reach + (mean.sum() - mean[slowest]) * (1 / reach - 1))
-    # Where z > 1 would make the delay negative, the jobs that it cannot shed are added instead.
-    surplus = (away - delay / reach - (mean.sum() - mean[slowest]) * (1 / reach - 1)) / pace[slowest]
-    waits = reach * exponential_waits(
-        servers[slowest] + (jobs - servers[slowest]) / reach + surplus, away, mean, servers
-    )
+    others = np.delete(mean, slowest).sum()
+    # All the time away from the slowest queue is stretched. The delay takes that up, as far as it can shrink.
+    away = (delay + others) / reach
+    means = np.where(np.arange(len(mean)) == slowest, mean, mean * (away / others if away < others else 1))
+    scaled_jobs = servers[slowest] + (jobs - servers[slowest]) / reach
+    waits = reach * exponential_waits(scaled_jobs, max(0.0, away - others), means, servers)
     # No cycle waits less than the deterministic one, and beside it the rest shrinks like √z.
     least = max(0.0, jobs * pace[slowest] - delay - mean.sum())
     total = least + max(0.0, waits.sum() - least) * math.sqrt(z / reach)

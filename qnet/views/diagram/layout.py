@@ -183,7 +183,15 @@ class _Columns:
         for arrow in self.sketch.arrows:
             if arrow.origin == arrow.target:
                 tracks.append(
-                    self._around(arrow, placed, self.y[arrow.origin] + _above(placed[arrow.origin].shape) + 0.16 + LINE_HEIGHT * arrow.label.count("\n") / 2, -0.1)
+                    self._around(
+                        arrow,
+                        placed,
+                        self.y[arrow.origin]
+                        + _above(placed[arrow.origin].shape)
+                        + 0.16
+                        + LINE_HEIGHT * arrow.label.count("\n") / 2,
+                        -0.1,
+                    )
                 )
         return placed, tracks
 

@@ -12,13 +12,13 @@ from qnet.solvers.compiled import compile_cached, digest
 from qnet.solvers.simulation import records
 from qnet.solvers.simulation.engine import sharing, stations
 from qnet.solvers.simulation.engine.calendar import cancel_timer, time_of, turn_back
-from qnet.solvers.simulation.engine.jit import compiled, hot
+from qnet.solvers.simulation.engine.jit import compiled, hot, merged
 from qnet.solvers.simulation.engine.routing import next_stop
 from qnet.solvers.simulation.engine.statistics import become
 from qnet.solvers.simulation.records import BLOCKED, NONE, Record, State
 
 
-@hot
+@merged
 def _run(state: State, events: int) -> int:
     run, now = state.run[0], 0.0
     outcome, done = records.FINISHED, 0
@@ -31,14 +31,14 @@ def _run(state: State, events: int) -> int:
             outcome = records.OUT_OF_JOBS
             break
         now = time_of(first.key)
-        _ring(state, np.uint32(first.job), now)
+        _ring(state, np.uint32(first.job), now)  # type: ignore[arg-type]
         done += 1
     run.now, run.events = now, done
     _close_books(state, now)
     return outcome
 
 
-@hot
+@merged
 def _ring(state: State, index: int, now: float) -> None:
     job = state.jobs[index]
     stop = state.stops[job.stop]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qnet.solvers.simulation import records
 from qnet.solvers.simulation.engine import lines, queues, sharing
 from qnet.solvers.simulation.engine.calendar import cancel_timer, set_late_timer, set_timer
-from qnet.solvers.simulation.engine.jit import hot
+from qnet.solvers.simulation.engine.jit import hot, merged
 from qnet.solvers.simulation.engine.sampling import draw
 from qnet.solvers.simulation.engine.statistics import become, observe
 from qnet.solvers.simulation.records import (
@@ -23,7 +23,7 @@ from qnet.solvers.simulation.records import (
 )
 
 
-@hot
+@merged
 def enter(state: State, index: int, now: float) -> None:
     """The job enters its destination. Its timer is always set anew."""
     job = state.jobs[index]
@@ -51,7 +51,7 @@ def enter(state: State, index: int, now: float) -> None:
             lines.append(state.jobs, station, index)
 
 
-@hot
+@merged
 def service_is_over(state: State, station: Record, index: int, now: float) -> bool:
     if station.kind <= FCFS:
         return True
@@ -66,7 +66,7 @@ def service_is_over(state: State, station: Record, index: int, now: float) -> bo
     return True
 
 
-@hot
+@merged
 def leave(state: State, station: Record, job: Record, now: float) -> None:
     state.tally[job.stop, job.state] += now - job.since
     state.tally[job.stop, COMPLETIONS] += 1
