@@ -151,7 +151,16 @@ def test_progress_and_ctrl_c(pit):
     qnet.solve(pit, "sim", precision=0.1)
     screen, terminal = os.openpty()
     # A constant crusher takes no run to measure; the others take far too long.
-    vary = ["--vary", "crusher.service.cv=0,0.1,0.2", "--metric", "crusher.response_time", "--set", "trucks=1"]
+    vary = [
+        "--vary",
+        "crusher.service.cv=0,0.1,0.2",
+        "--metric",
+        "crusher.response_time",
+        "--set",
+        "trucks=1",
+        "--jobs",
+        1,
+    ]
     child = process(
         "-m",
         "qnet",
@@ -166,7 +175,7 @@ def test_progress_and_ctrl_c(pit):
         env={"TERM": "xterm"},
     )
     shown, deadline = b"", time.monotonic() + 60
-    while not any(f" {percent}%".encode() in shown for percent in range(34, 100)) and time.monotonic() < deadline:
+    while not any(f" {percent}%".encode() in shown for percent in range(35, 100)) and time.monotonic() < deadline:
         shown += os.read(screen, 4096)
     child.send_signal(signal.SIGINT)
     rows = list(csv.DictReader(io.StringIO(child.communicate()[0].decode())))

@@ -5,7 +5,7 @@ from pytest import approx
 
 import qnet
 from qnet import Delay, JobClass, Network, Queue, Route
-from qnet.studies.fleet import search, study
+from qnet.studies.fleet import search, sizing
 from tests.support.models import example, exp
 from tests.support.paper import LONG_RUNS
 
@@ -103,7 +103,7 @@ def test_loads_are_counted_at_every_loader():
 @pytest.mark.parametrize("screening", ["none", "all", "climbing"])
 def test_the_best_split_against_brute_force(monkeypatch, screening):
     if screening != "none":
-        monkeypatch.setattr(study, "_MANY_FLEETS", 1)
+        monkeypatch.setattr(sizing, "_MANY_FLEETS", 1)
         monkeypatch.setattr(search, "_MOST_SCREENED", 1 if screening == "climbing" else 1000)
     network = circuits([4, 9, 15])
     splits = [split for split in itertools.product(range(13), repeat=3) if sum(split) == 12]
@@ -116,7 +116,7 @@ def test_the_best_split_against_brute_force(monkeypatch, screening):
 @pytest.mark.parametrize("target", [None, 4100, 5600])
 @pytest.mark.parametrize("screened", [False, True])
 def test_the_best_mix_against_brute_force(monkeypatch, target, screened):
-    monkeypatch.setattr(study, "_MANY_FLEETS", 1 if screened else 400)
+    monkeypatch.setattr(sizing, "_MANY_FLEETS", 1 if screened else 400)
     classes = [JobClass("big", 1, payload=300, cost=520), JobClass("small", 1, payload=150, cost=270)]
     nodes = [
         Queue("shovel", {"big": exp(2.4), "small": exp(1.3)}, discipline="ps", cost=900),
@@ -130,6 +130,15 @@ def test_the_best_mix_against_brute_force(monkeypatch, target, screened):
 
     expected = min((mix for mix in itertools.product(range(13), repeat=2) if sum(mix)), key=score)
     assert tuple(qnet.fleet(network, range(13), target=target).best.fleet.values()) == expected
+
+
+def test_screening_finds_what_simulating_every_mix_finds(monkeypatch):
+    network, options = qnet.load(example("mixed_fleet")), {"target": 6400, "precision": 0.004}
+    screened = qnet.fleet(network, **options)
+    monkeypatch.setattr(sizing, "_FEW_FLEETS", 1000)
+    every = qnet.fleet(network, **options)
+    assert (screened.exhaustive, every.exhaustive) == (False, True)
+    assert screened.best == every.best
 
 
 def test_five_circuits_with_sixty_trucks():

@@ -1,5 +1,6 @@
 """qnet draw, report and convert."""
 
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -43,6 +44,8 @@ def draw(
 ) -> None:
     """Draw the network as a queueing diagram."""
     kind = format or _implied(output, _DRAWINGS, "svg")
+    if kind in ("png", "pdf") and output is None and sys.stdout.isatty():
+        raise UsageError(Problem(f"a terminal cannot show a {kind} picture", help=f"add -o diagram.{kind}"))
     check_targets(file, output)
     network = o.load(file, set_)
     with progress():

@@ -45,7 +45,7 @@ def accuracy_of(network: Network, solver: str, usual_options: bool) -> Accuracy:
         f"{100 * figures[key]:.2g}%" if figures[key] < 0.995 else f"{figures[key]:.0%}" for key in ("mean", "worst")
     )
     models = f"{figures['models']} random {family['name']}" + (
-        "" if family["ranges"]["product form"][0] else f" with {band} variability"
+        "" if family["ranges"]["product form"][0] else f" (service cv {'up to' if band == 'low' else 'above'} {LOW_CV})"
     )
     return Accuracy(figures["mean"], f"typical error in {family['measure']} {mean}, at worst {worst}, on {models}")
 

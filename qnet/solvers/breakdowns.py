@@ -152,8 +152,9 @@ def record_inflation(network: Network, strict: bool = False) -> None:
             steps.value("breakdowns a service", _count_formula(queue), service.breakdowns)
             steps.value("modified mean", "E[S'] = E[S] + p·E[Y]", service.mean)
             spread = "p·(1 - p)" if queue.breakdowns == "once" else "(p + var(S)/E[X]²)"
-            formula = f"var(S') = var(S) + 2·cov(S, N)·E[Y] + p·var(Y) + {spread}·E[Y]²"
-            steps.value("modified variance, N counting breakdowns", formula, service.variance)
+            steps.say("With N the number of breakdowns in a service,")
+            steps.formulas(f"var(S') = var(S) + 2·cov(S, N)·E[Y] + p·var(Y) + {spread}·E[Y]²")
+            steps.value("modified variance", "var(S')", service.variance)
 
 
 def _count_formula(queue: Queue) -> str:

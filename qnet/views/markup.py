@@ -89,8 +89,8 @@ def _latex_block(block: Block) -> str:
             prose = f"p{{{0.7 / max(1, sum(long)):.2f}\\linewidth}}"
             spec = "".join("r" if block.is_numeric(i) else prose if long[i] else "l" for i in range(len(columns)))
             head, *body = (" & ".join(map(_latex_cell, row)) + r" \\" for row in (columns, *rows))
-            caption = [rf"\noindent {_latex_text(title)}\par\nopagebreak\smallskip"] if title else []
-            opening = rf"\noindent{{\small\begin{{tabular}}{{{spec}}}"
+            caption = [rf"\noindent {_latex_text(title)}\par\nopagebreak"] if title else []
+            opening = rf"\smallskip\noindent{{\small\begin{{tabular}}{{{spec}}}"
             return "\n".join(
                 [
                     *caption,

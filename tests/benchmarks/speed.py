@@ -1,5 +1,6 @@
 """Speed and memory, as ratios in one run: python -m tests.benchmarks.speed [PART ...]. Needs the benchmark extra."""
 
+import compileall
 import os
 import re
 import subprocess
@@ -116,6 +117,8 @@ print(resource.getrusage(0).ru_maxrss)"""
 
 
 def start_up():
+    # As pip does for the other packages when it installs them.
+    compileall.compile_dir(ROOT / "qnet", quiet=1)
     bare, _ = seconds(lambda: python("-c", "import numpy, scipy.special, networkx, lark, attrs"), 9)
     whole, _ = seconds(lambda: python("-m", "qnet", "solve", example("open_pit"), "--solver", "stst"), 9)
     show("qnet solve --solver stst over the bare imports", whole / bare, "<= 1.5", f"{whole:.2f} s")

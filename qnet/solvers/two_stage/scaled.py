@@ -191,7 +191,7 @@ def rescaled_waits(jobs: int, delay: float, mean: Floats, servers: Floats, z: fl
     least = max(0.0, jobs * pace[slowest] - delay - mean.sum())
     total = least + max(0.0, waits.sum() - least) * math.sqrt(z / reach)
     shares: Floats = waits / waits.sum() if waits.any() else 1.0 * (np.arange(len(mean)) == slowest)
-    return shares * total
+    return shares * float(total)
 
 
 def exponential_waits(jobs: float, delay: float, mean: Floats, servers: Floats) -> Floats:
@@ -205,7 +205,7 @@ def exponential_waits(jobs: float, delay: float, mean: Floats, servers: Floats) 
         Station(np.array([time / unit]), np.arange(1.0, min(c, sizes[-1]) + 1))
         for time, c in zip(mean, servers, strict=True)
     ]
-    waits = np.zeros(len(mean))
+    waits: Floats = np.zeros(len(mean))
     for queue, rest in enumerate(lattice.without_each(lattice.delay(np.array([delay / unit])), stations)):
         own = lattice.joined(lattice.nothing(), stations[queue])
         for size, weight in zip(sizes, weights, strict=True):

@@ -17,6 +17,8 @@ from qnet.studies.fleet.screening import rough_output
 _MOST_SCREENED = 30_000
 _LEADERS = 10
 _MOST_ROUNDS = 25
+# A cheaper fleet that the screening puts just short of a target may well meet it.
+_BENEFIT_OF_DOUBT = 1.04
 
 
 @frozen
@@ -109,7 +111,9 @@ def screen_and_confirm(choices: Choices, goal: Goal, solve: Callable[[Iterable[F
     bias = 1.0
     for _ in range(_MOST_ROUNDS):
         while True:
-            leaders = goal.ranked({fleet: output * bias for fleet, output in rough.items()})[:_LEADERS]
+            hopes = (bias,) if goal.target is None else (bias, bias * _BENEFIT_OF_DOUBT)
+            rankings = (goal.ranked({fleet: output * hope for fleet, output in rough.items()}) for hope in hopes)
+            leaders = [fleet for ranking in rankings for fleet in ranking[:_LEADERS]]
             known = len(rough)
             steps = [2**power for power in range(int(math.log2(sum(leaders[0]))) + 1)]
             screen(near + [other for fleet in leaders for step in steps for other in choices.neighbours(fleet, step)])

@@ -45,7 +45,7 @@ def check_ceiling(mine: Mine, rate: float) -> None:
 def production(mine: Mine, rate: float) -> str:
     hourly, hours = rate * (mine.hour or 1), mine.network.hours_per_year
     return f"{hourly:,.{0 if hourly >= 100 else 2}f} t/h" + (
-        f" ({hourly * hours / 1e6:,.4g} Mt a year)" if hours else ""
+        f" ({float(f'{hourly * hours / 1e6:.4g}'):,.12g} Mt a year)" if hours else ""
     )
 
 

@@ -1,0 +1,246 @@
+"""The fleet study: which fleets to solve, which is best, and how sure that is."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+from qnet.errors import NotApplicable, Problem, UsageError, listing, suggest
+from qnet.model.network import Network
+from qnet.model.values import Count
+from qnet.solvers.options import clean
+from qnet.solvers.registry import AUTO, find, is_auto
+from qnet.solvers.result import Result
+from qnet.solvers.solve import checked_options, exact_solvers
+from qnet.studies.fleet.mine import Fleet, Mine
+from qnet.studies.fleet.rows import FleetRow, Output, fleet_by_name, output_of, row_of
+from qnet.studies.fleet.search import Choices, Goal, screen_and_confirm
+from qnet.studies.fleet.study import FleetStudy, describe
+from qnet.studies.fleet.target import check_ceiling, production, target_rate
+from qnet.studies.grid import Point, values_of
+from qnet.studies.runner import Failure, Interrupted, Outcome, Task, run_tasks
+
+# Up to so many fleets are all solved: fewer by simulation or a Markov chain than by a formula.
+_FEW_FLEETS, _MANY_FLEETS = 50, 400
+_MOST_WIDENINGS = 5
+_SIZE = Count(0, 10**6)
+
+
+def fleet(
+    network: Network,
+    sizes: Iterable[int] | Mapping[str, Iterable[int]] | None = None,
+    *,
+    target: float | str | None = None,
+    total: int | None = None,
+    loader: str | Iterable[str] | None = None,
+    solver: str = AUTO,
+    executor: Executor | None = None,
+    **options: Any,
+) -> FleetStudy:
+    """Production and cost for each fleet, and the best one.
+
+    The best is the cheapest a tonne, or the cheapest that meets `target`: tonnes an hour, or a text such as "45 Mt/y".
+    `sizes` are the numbers of trucks to try, for all classes or by class; `total` fixes their sum. The options are
+    those of `sweep`.
+    """
+    options = checked_options(network, options)
+    given = _given_sizes(network, sizes)
+    mine = Mine(network, loader, given if isinstance(sizes, Mapping) else ())
+    rate = None if target is None else target_rate(mine, target)
+    if rate is not None:
+        check_ceiling(mine, rate)
+    total = None if total is None else clean(Count(1, _SIZE.most), total, "total")
+    sizing = _Sizing(mine, Goal(mine, rate), AUTO if is_auto(solver) else find(solver).name, executor, options)
+    try:
+        sizing.search(given, total)
+    except KeyboardInterrupt:
+        raise Interrupted(sizing.study(finished=False)) from None
+    return sizing.study(finished=True)
+
+
+def _given_sizes(network: Network, sizes: Iterable[int] | Mapping[str, Iterable[int]] | None) -> dict[str, list[int]]:
+    closed = [job_class.name for job_class in network.classes if job_class.closed]
+    if sizes is None:
+        return {}
+    by_class = sizes if isinstance(sizes, Mapping) else dict.fromkeys(closed, values_of("sizes", sizes))
+    for name in by_class:
+        if name not in closed:
+            raise UsageError(Problem(f"no closed class is named {name}", help=suggest(name, closed, "closed classes")))
+    return {
+        name: sorted({clean(_SIZE, size, "a fleet size") for size in values_of(name, values)})
+        for name, values in by_class.items()
+    }
+
+
+class _Sizing:
+    def __init__(
+        self, mine: Mine, goal: Goal, solver: str, executor: Executor | None, options: Mapping[str, Any]
+    ) -> None:
+        self.mine, self.goal, self.solver, self.executor, self.options = mine, goal, solver, executor, options
+        self.outcomes: dict[Fleet, Outcome] = {}
+        self.outputs: dict[Fleet, Output] = {(0,) * len(mine.trucks): Output(0.0, 0.0)}
+        self.choices = Choices([], None)
+        # How many fleets were only screened, if not all were solved.
+        self.screened = 0
+
+    def search(self, given: Mapping[str, Sequence[int]], total: int | None) -> None:
+        trucks = self.mine.trucks
+        tops = [total or math.ceil(1.25 * full) + 2 for full in self.mine.saturating_fleet()]
+        for _ in range(_MOST_WIDENINGS):
+            self.choices = Choices(
+                [given.get(t.name, range(top + 1)) for t, top in zip(trucks, tops, strict=True)], total
+            )
+            every = self.choices.listed(_MANY_FLEETS if self._is_quick() else _FEW_FLEETS)
+            if every == []:
+                raise UsageError(Problem("no fleet fits these sizes" + (f" and a total of {total}" if total else "")))
+            if every:
+                self.solve(every)
+            else:
+                self.screened = screen_and_confirm(self.choices, self.goal, self.solve)
+            ranked = self._ranked()
+            if not ranked:
+                raise next(o for o in self.outcomes.values() if isinstance(o, Failure)).exception
+            wanting = [
+                not self._meets(ranked[0]) or (size == top and self._can_choose())
+                for size, top in zip(ranked[0], tops, strict=True)
+            ]
+            widen = [
+                flag and truck.name not in given and not total for flag, truck in zip(wanting, trucks, strict=True)
+            ]
+            if not any(widen):
+                break
+            tops = [math.ceil(1.6 * top) if flag else top for top, flag in zip(tops, widen, strict=True)]
+        if not self._meets(ranked[0]):
+            raise self._shortfall(ranked[0])
+        self.solve(smaller for fleet in (ranked if len(trucks) == 1 else ranked[:1]) for smaller in _one_fewer(fleet))
+
+    def solve(self, fleets: Iterable[Fleet]) -> dict[Fleet, float]:
+        new = [fleet for fleet in dict.fromkeys(fleets) if fleet not in self.outcomes and any(fleet)]
+        tasks = [Task(Point(changes, changes), self.solver, self.options) for changes in map(self.mine.changes, new)]
+        outcomes, interrupted = run_tasks(self.mine.network, tasks, self.executor, self.options.get("jobs"))
+        self.outcomes.update(zip(new, outcomes, strict=True))
+        self.outputs |= {
+            f: output_of(self.mine, o) for f, o in zip(new, outcomes, strict=True) if isinstance(o, Result)
+        }
+        if interrupted:
+            raise KeyboardInterrupt
+        return {fleet: output.rate for fleet, output in self.outputs.items() if self.choices.holds(fleet)}
+
+    def study(self, finished: bool) -> FleetStudy:
+        mine, target = self.mine, self.goal.target
+        rows = {
+            fleet: self._row(fleet)
+            for fleet in sorted(self.outcomes, key=lambda f: (sum(f), f))
+            if self.choices.holds(fleet)
+        }
+        best = self._ranked()[0] if finished and self._can_choose() else None
+        ties = [fleet for fleet in self._ranked() if best and fleet != best and self._too_close(fleet, best)]
+        exhaustive = finished and not self.screened and all(row.error is None for row in rows.values())
+        return FleetStudy(
+            network=mine.network,
+            loaders=tuple(mine.loaders),
+            rows=tuple(rows.values()),
+            best=rows[best] if best else None,
+            ties=tuple(rows[fleet] for fleet in ties),
+            target=target and target * (mine.hour or 1),
+            exhaustive=exhaustive,
+            notes=tuple(
+                dict.fromkeys(
+                    self._notes(rows, best, ties) if finished else ["interrupted, so no fleet is recommended"]
+                )
+            ),
+        )
+
+    def _ranked(self) -> list[Fleet]:
+        return self.goal.ranked(
+            {fleet: output.rate for fleet, output in self.outputs.items() if self.choices.holds(fleet)}
+        )
+
+    def _is_quick(self) -> bool:
+        if is_auto(self.solver):
+            return any(entry.name == "mva" for entry in exact_solvers(self.mine.network, self.options))
+        return not find(self.solver).estimate and self.solver != "ctmc"
+
+    def _can_choose(self) -> bool:
+        return self.mine.has_cost or self.goal.target is not None or self.choices.total is not None
+
+    def _meets(self, fleet: Fleet) -> bool:
+        return self.outputs[fleet].rate >= (self.goal.target or 0) * (1 - 1e-12)
+
+    def _too_close(self, fleet: Fleet, best: Fleet) -> bool:
+        """Whether the fleet could be the better one, with both outputs anywhere within their intervals."""
+        (rate, width), (best_rate, best_width) = self.outputs[fleet], self.outputs[best]
+        could_win = self.goal.ranked({best: best_rate - best_width, fleet: rate + width})[0] == fleet
+        # If the best only just meets a target, every dearer fleet could win. Its neighbours stand for them all.
+        stands_in = self.goal.target is None or not self._meets(fleet) or fleet in self.choices.neighbours(best)
+        return could_win and stands_in
+
+    def _row(self, fleet: Fleet) -> FleetRow:
+        outcome = self.outcomes[fleet]
+        if isinstance(outcome, Failure):
+            return FleetRow(fleet=fleet_by_name(self.mine, fleet), error=outcome.error)
+        smaller = [self.outputs.get(other) for other in _one_fewer(fleet)]
+        one_fewer = None if None in smaller else max(filter(None, smaller))
+        return row_of(self.mine, fleet, outcome, one_fewer, self.goal.target)
+
+    def _shortfall(self, closest: Fleet) -> NotApplicable:
+        mine = self.mine
+        ceiling, bottlenecks = mine.bound([math.inf] * len(closest))
+        return NotApplicable(
+            Problem(
+                f"no fleet that was tried reaches {production(mine, self.goal.target or 0)}",
+                note=f"the closest, {describe(fleet_by_name(mine, closest))}, "
+                f"gives {production(mine, self.outputs[closest].rate)}; "
+                f"the ceiling is {production(mine, ceiling)}, and the bottleneck is {listing(bottlenecks)}",
+                help="allow larger fleets, or lower the target",
+            )
+        )
+
+    def _notes(self, rows: Mapping[Fleet, FleetRow], best: Fleet | None, ties: Sequence[Fleet]) -> Iterator[str]:
+        mine = self.mine
+        if ties:
+            others = listing((describe(rows[fleet].fleet) for fleet in ties), last="or")
+            yield (
+                f"at this precision the best fleet cannot be told apart from {others}; a smaller --precision may decide"
+            )
+        if self.screened:
+            yield (
+                f"the search was not exhaustive: {self.screened:,} fleets were screened by an "
+                f"approximation, and the {len(rows)} leaders and their neighbours solved"
+            )
+        elif len(mine.trucks) > 1 and all(row.error is None for row in rows.values()):
+            yield f"the search was exhaustive: all {len(rows)} fleets in the range were solved"
+        if best and self.choices.total is None:
+            for truck, size, sizes in zip(mine.trucks, best, self.choices.sizes, strict=True):
+                if len(sizes) > 1 and (
+                    (size == sizes[-1] and self.goal.target is None) or (size == sizes[0] and size > 1)
+                ):
+                    yield (
+                        f"the best number of {truck.name} lies at the edge of the range tried; "
+                        "a wider range may hold a better one"
+                    )
+        lacks = {
+            "a unit": not mine.hour,
+            "a payload": not mine.has_payload,
+            "hours_per_year": not mine.network.hours_per_year,
+        }
+        lacks["a cost for every truck"] = not mine.has_cost
+        if missing := [what for what, flag in lacks.items() if flag]:
+            yield f"the model lacks {listing(missing)}, so some figures are left out" + (
+                "" if best else " and no fleet is recommended"
+            )
+        if mine.has_cost and not mine.fixed_cost() and self.goal.target is None and self.choices.total is None:
+            yield "no queue has a cost, so an idle loader is free and the smallest fleet is always the cheapest a tonne"
+        shown = rows[best] if best else list(rows.values())[-1]
+        yield from (
+            note
+            for note in (shown.result.notes if shown.result else ())
+            if not note.startswith(("seed", "a simulated"))
+        )
+        yield from (f"{describe(row.fleet)}: {row.error}" for row in [row for row in rows.values() if row.error][:5])
+
+
+def _one_fewer(fleet: Fleet) -> list[Fleet]:
+    return [(*fleet[:index], size - 1, *fleet[index + 1 :]) for index, size in enumerate(fleet) if size]
