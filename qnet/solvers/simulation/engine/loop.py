@@ -107,7 +107,7 @@ def _entry(sources: int) -> Callable[[State, int], int]:
         """Handle this many events, and say why it stopped."""
         return _run(state, events) if sources else 0
 
-    return compile_cached(advance, "the simulator", "about ten seconds")
+    return compile_cached(advance, "the simulator", "10 to 15 seconds")
 
 
 advance = _entry(digest([*Path(__file__).parent.glob("*.py"), Path(records.__file__)]))
