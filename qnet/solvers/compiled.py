@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import logging
 import threading
@@ -66,16 +67,22 @@ def compile_cached(function: F, title: str, duration: str, **options: Any) -> F:
         logger.warning("compiled code cannot be saved here; set NUMBA_CACHE_DIR to a writable folder to keep it")
         dispatcher = numba.njit(**options)(function)
 
-    class Announcer(numba.core.event.Listener):  # type: ignore[misc]
+    class Compiling(numba.core.event.Listener):  # type: ignore[misc]
         def on_start(self, event: Any) -> None:
-            if event.data["dispatcher"] is dispatcher and title not in _announced:
+            if event.data["dispatcher"] is not dispatcher:
+                return
+            # The compiler keeps nearly all that it makes, so looking for garbage meanwhile only takes time.
+            self.was_collecting = gc.isenabled()
+            gc.disable()
+            if title not in _announced:
                 _announced.add(title)
                 logger.warning("compiling %s; this takes %s, and happens only once", title, duration)
 
         def on_end(self, event: Any) -> None:
-            pass
+            if event.data["dispatcher"] is dispatcher and self.was_collecting:
+                gc.enable()
 
-    numba.core.event.register("numba:compile", Announcer())
+    numba.core.event.register("numba:compile", Compiling())
     return cast(F, dispatcher)
 
 

@@ -34,7 +34,7 @@ def python(*arguments, **environment):
 
 
 def show(what, ratio, target, detail=""):
-    print(f"{what:<58}{ratio:>9,.2f}   {target:<10} {detail}", flush=True)
+    print(f"{what:<66}{ratio:>9,.2f}   {target:<10} {detail}", flush=True)
 
 
 def rate(work, repeats=3):
@@ -124,18 +124,24 @@ def start_up():
     bare, _ = seconds(lambda: python("-c", "import numpy, scipy.special, networkx, lark, attrs"), 9)
     whole, _ = seconds(lambda: python("-m", "qnet", "solve", example("open_pit"), "--solver", "stst"), 9)
     show("qnet solve --solver stst over the bare imports", whole / bare, "<= 1.5", f"{whole:.2f} s")
-    numba = min(
-        float(python("-c", "import time; t = time.perf_counter(); import numba; print(time.perf_counter() - t)"))
-        for _ in range(5)
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        command = ("-m", "qnet", "solve", example("open_pit"), "--precision", 0.01)
-        cold, warm = (seconds(lambda: python(*command, NUMBA_CACHE_DIR=cache), 1)[0] for _ in range(2))
+
+    def import_time():
+        return float(python("-c", "import time; t = time.perf_counter(); import numba; print(time.perf_counter() - t)"))
+
+    def compile_time():
+        with tempfile.TemporaryDirectory() as cache:
+            command = ("-m", "qnet", "solve", example("open_pit"), "--precision", 0.01)
+            cold, warm = (seconds(lambda: python(*command, NUMBA_CACHE_DIR=cache), 1)[0] for _ in range(2))
+        return cold - warm
+
+    # In turns and equally often, since the least of many short timings would be luckier than one long one.
+    imports, compiles = zip(*((import_time(), compile_time()) for _ in range(5)), strict=True)
+    ratios = np.divide(compiles, imports)
     show(
-        "the simulator's first compile over importing numba",
-        (cold - warm) / numba,
+        "the simulator's first compile over importing numba, median of 5",
+        np.median(ratios),
         "<= 30",
-        f"{cold - warm:.1f} s and {numba:.2f} s",
+        f"{ratios.min():.0f} to {ratios.max():.0f}; {np.median(compiles):.1f} s and {np.median(imports):.2f} s",
     )
 
 
@@ -219,6 +225,6 @@ def reading():
 PARTS = {part.__name__: part for part in (simulation, simulation_scale, start_up, mva, markov_chain, reading)}
 
 if __name__ == "__main__":
-    print(f"{'':<58}{'ratio':>9}   target")
+    print(f"{'':<66}{'ratio':>9}   target")
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

@@ -20,11 +20,12 @@ def hot(function: F) -> F:
 
 
 def compiled(function: F) -> F:
-    return cast(F, numba.njit(**_OPTIONS)(function))
+    """Called, not copied. Unless told, numba takes `forceinline` over from the first caller."""
+    return cast(F, numba.njit(forceinline=False, **_OPTIONS)(function))
 
 
 def merged(function: F) -> F:
     """For a function with one caller. Numba compiles every function anew within each that calls it, so merging the
-    long ones before that step takes a third off the first run.
+    long ones before that step shortens the first run.
     """
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))

@@ -70,7 +70,7 @@ def _ring(state: State, index: int, now: float) -> None:
 @hot
 def _block(state: State, target: Record, index: int, now: float) -> None:
     job = state.jobs[index]
-    become(state, job, BLOCKED, now)
+    become(state.tally, job, BLOCKED, now)
     cancel_timer(state.calendar, index)
     job.behind = NONE
     if target.blocked_head == NONE:
@@ -89,7 +89,7 @@ def _close_books(state: State, now: float) -> None:
     for job in state.jobs:
         if job.state == records.SHARES:
             station = state.stations[state.stops[job.stop].station]
-            sharing.book(state, station, job, now)
+            sharing.book(state.tally, station, job, now)
             job.key -= station.work_clock
             job.serving_mark = job.down_mark = 0.0
         elif job.state != records.UNUSED:
@@ -107,7 +107,7 @@ def _entry(sources: int) -> Callable[[State, int], int]:
         """Handle this many events, and say why it stopped."""
         return _run(state, events) if sources else 0
 
-    return compile_cached(advance, "the simulator", "10 to 15 seconds")
+    return compile_cached(advance, "the simulator", "about 10 seconds")
 
 
 advance = _entry(digest([*Path(__file__).parent.glob("*.py"), Path(records.__file__)]))

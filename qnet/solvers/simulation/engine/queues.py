@@ -5,10 +5,10 @@ from __future__ import annotations
 from qnet.solvers.simulation import records
 from qnet.solvers.simulation.engine import lines
 from qnet.solvers.simulation.engine.calendar import cancel_timer, set_timer
-from qnet.solvers.simulation.engine.jit import compiled, hot
+from qnet.solvers.simulation.engine.jit import hot
 from qnet.solvers.simulation.engine.sampling import draw
 from qnet.solvers.simulation.engine.statistics import become
-from qnet.solvers.simulation.records import DOWN, NONE, SERVING, WAITING, Record, State
+from qnet.solvers.simulation.records import DOWN, NONE, SERVING, WAITING, Record, Records, State
 
 
 @hot
@@ -31,8 +31,8 @@ def join(state: State, station: Record, index: int, now: float) -> None:
 
 
 @hot
-def release(state: State, station: Record, job: Record) -> None:
-    server = state.servers[job.server]
+def release(servers: Records, station: Record, job: Record) -> None:
+    server = servers[job.server]
     server.job, server.next_free = NONE, station.free_server
     station.free_server = job.server
 
@@ -46,25 +46,25 @@ def service_is_over(state: State, station: Record, index: int, now: float) -> bo
         _work_on(state, station, index, now)
         settle(state, station, now)
         return False
-    _interrupt(state, station, job, now)
+    _interrupt(state.servers, station, job, now)
     if not job.will_fail:
         return True
     job.has_failed = True
-    become(state, job, DOWN, now)
+    become(state.tally, job, DOWN, now)
     state.tally[job.stop, records.BREAKDOWNS] += 1
     set_timer(state.calendar, index, now + draw(state.streams, state.numbers, station.repair))
     return False
 
 
-@compiled
+@hot
 def settle(state: State, station: Record, now: float) -> None:
     """Bring the speed up to date, and give the servers to the jobs that should have them."""
     if station.speed_count:
         holder = state.servers[station.first_server].job
         at_work = holder != NONE and state.jobs[holder].state == SERVING
         if at_work:
-            _interrupt(state, station, state.jobs[holder], now)
-        station.speed = speed_with(state, station)
+            _interrupt(state.servers, station, state.jobs[holder], now)
+        station.speed = speed_with(state.numbers, station)
         if at_work:
             _work_on(state, station, holder, now)
     while station.head != NONE and (
@@ -83,9 +83,9 @@ def settle(state: State, station: Record, now: float) -> None:
 
 
 @hot
-def speed_with(state: State, station: Record) -> float:
+def speed_with(numbers: Records, station: Record) -> float:
     """The speed for the jobs now present."""
-    speed: float = state.numbers[station.speeds + max(1, min(station.present, station.speed_count)) - 1]
+    speed: float = numbers[station.speeds + max(1, min(station.present, station.speed_count)) - 1]
     return speed
 
 
@@ -100,14 +100,14 @@ def _preempt(state: State, station: Record, now: float) -> bool:
     if last == station.head:
         return False
     job = state.jobs[last]
-    _interrupt(state, station, job, now)
+    _interrupt(state.servers, station, job, now)
     # A job whose work ends at this very moment is finished, not preempted.
     if job.work <= 0:
         _work_on(state, station, last, now)
         return False
-    become(state, job, WAITING, now)
+    become(state.tally, job, WAITING, now)
     cancel_timer(state.calendar, last)
-    release(state, station, job)
+    release(state.servers, station, job)
     lines.insert(state.jobs, station, last)
     return True
 
@@ -115,7 +115,7 @@ def _preempt(state: State, station: Record, now: float) -> bool:
 @hot
 def _work_on(state: State, station: Record, index: int, now: float) -> None:
     job = state.jobs[index]
-    become(state, job, SERVING, now)
+    become(state.tally, job, SERVING, now)
     job.started = now
     duration, wear = job.work / station.speed, state.servers[job.server].countdown
     job.will_fail = wear < duration and _wears(station, job)
@@ -123,8 +123,8 @@ def _work_on(state: State, station: Record, index: int, now: float) -> None:
 
 
 @hot
-def _interrupt(state: State, station: Record, job: Record, now: float) -> None:
-    elapsed, server = now - job.started, state.servers[job.server]
+def _interrupt(servers: Records, station: Record, job: Record, now: float) -> None:
+    elapsed, server = now - job.started, servers[job.server]
     job.work = max(0.0, job.work - elapsed * station.speed)
     if _wears(station, job):
         server.countdown = max(0.0, server.countdown - elapsed)

@@ -5,48 +5,55 @@ from __future__ import annotations
 import numpy as np
 
 from qnet.solvers.simulation import records
-from qnet.solvers.simulation.engine.jit import hot
+from qnet.solvers.simulation.engine.jit import hot, merged
 from qnet.solvers.simulation.engine.sampling import draw
-from qnet.solvers.simulation.records import Record, State
+from qnet.solvers.simulation.records import Record, Records, State
 
 
-@hot
+@merged
 def next_stop(state: State, station: Record, stop: Record) -> int:
     chosen: int = stop.next
-    if stop.rule == records.BY_CHANCE:
-        chosen = _by_chance(state, station, stop)
-    elif stop.rule == records.SHORTEST_QUEUE:
-        chosen = _shortest_queue(state, station, stop)
-    elif stop.rule == records.ROUND_ROBIN:
+    if stop.rule == records.ROUND_ROBIN:
         turn = state.turns[stop.turn]
         state.turns[stop.turn] = turn + 1 if turn + 1 < stop.choice_count else 0
         chosen = state.choices[stop.choices + turn].stop
+    elif stop.rule != records.FIXED:
+        chance = draw(state.streams, state.numbers, station.choosing)
+        if stop.rule == records.BY_CHANCE:
+            chosen = _by_chance(state.choices, stop, chance)
+        else:
+            chosen = _shortest_queue(state, stop, chance)
     return chosen
 
 
 @hot
-def _by_chance(state: State, station: Record, stop: Record) -> int:
-    chance = draw(state.streams, state.numbers, station.choosing)
+def _by_chance(choices: Records, stop: Record, chance: float) -> int:
     low, count = np.int64(stop.choices), np.int64(stop.choice_count)
     while count > 1:
         half = count >> 1
-        low += half * (state.choices[low + half - 1].below <= chance)
+        low += half * (choices[low + half - 1].below <= chance)
         count -= half
-    chosen: int = state.choices[low].stop
+    chosen: int = choices[low].stop
     return chosen
 
 
 @hot
-def _shortest_queue(state: State, station: Record, stop: Record) -> int:
-    chosen: int = stop.next
+def _shortest_queue(state: State, stop: Record, chance: float) -> int:
     fewest, ties = np.int64(records.NONE), 0
     for number in range(stop.choices, stop.choices + stop.choice_count):
-        target = state.choices[number].stop
-        # The job has not left yet, and must not count itself.
-        present = np.int64(state.stations[state.stops[target].station].present) - (
-            state.stops[target].station == stop.station
-        )
+        present = _others_at(state.stops, state.stations, state.choices[number].stop, stop)
         ties = 1 if present < fewest else ties + (present == fewest)
-        if present < fewest or (present == fewest and draw(state.streams, state.numbers, station.choosing) * ties < 1):
-            chosen, fewest = target, present
+        fewest = present if present < fewest else fewest
+    number, to_pass = stop.choices - 1, int(chance * ties)
+    while to_pass >= 0:
+        number += 1
+        to_pass -= _others_at(state.stops, state.stations, state.choices[number].stop, stop) == fewest
+    chosen: int = state.choices[number].stop
     return chosen
+
+
+@hot
+def _others_at(stops: Records, stations: Records, target: int, stop: Record) -> np.int64:
+    """The job has not left its stop yet, and must not count itself."""
+    station = stops[target].station
+    return np.int64(stations[station].present - np.int64(station == stop.station))

@@ -12,7 +12,7 @@ import math
 from qnet.solvers.simulation import records
 from qnet.solvers.simulation.engine import lines
 from qnet.solvers.simulation.engine.calendar import cancel_timer, set_timer
-from qnet.solvers.simulation.engine.jit import compiled, hot
+from qnet.solvers.simulation.engine.jit import hot
 from qnet.solvers.simulation.engine.queues import speed_with
 from qnet.solvers.simulation.engine.sampling import draw
 from qnet.solvers.simulation.records import DOWN, NONE, SERVING, SHARES, WAITING, Record, Records, State
@@ -36,7 +36,7 @@ def service_is_over(state: State, station: Record, index: int, now: float) -> bo
     catch_up(state.servers, station, now)
     finished = station.timer_server == NONE
     if finished:
-        book(state, station, state.jobs[lines.pop_least(state.jobs, station)], now)
+        book(state.tally, station, state.jobs[lines.pop_least(state.jobs, station)], now)
         state.jobs[index].state = records.BLOCKED
         station.sharers -= 1
         station.free -= 1
@@ -51,16 +51,16 @@ def service_is_over(state: State, station: Record, index: int, now: float) -> bo
 
 
 @hot
-def book(state: State, station: Record, job: Record, now: float) -> None:
+def book(tally: Records, station: Record, job: Record, now: float) -> None:
     """Split the job's time into its share of the servers at work, of those down, and the rest."""
     serving, down = station.serving_clock - job.serving_mark, station.down_clock - job.down_mark
-    state.tally[job.stop, SERVING] += serving
-    state.tally[job.stop, DOWN] += down
-    state.tally[job.stop, WAITING] += max(0.0, now - job.since - serving - down)
+    tally[job.stop, SERVING] += serving
+    tally[job.stop, DOWN] += down
+    tally[job.stop, WAITING] += max(0.0, now - job.since - serving - down)
     job.since = now
 
 
-@compiled
+@hot
 def catch_up(servers: Records, station: Record, now: float) -> None:
     elapsed, station.updated = now - station.updated, now
     working, down = station.working + 0, 0
@@ -77,7 +77,7 @@ def catch_up(servers: Records, station: Record, now: float) -> None:
         station.down_clock += each * min(down, min(station.free, station.sharers) - station.working)
 
 
-@compiled
+@hot
 def reschedule(state: State, station: Record, now: float) -> None:
     first, count = station.first_server, station.breaks * station.servers
     available = station.free + 0
@@ -85,7 +85,7 @@ def reschedule(state: State, station: Record, now: float) -> None:
         available -= state.servers[number].is_down
     station.working = max(0, min(available, station.sharers + 0))
     if station.speed_count:
-        station.speed = speed_with(state, station)
+        station.speed = speed_with(state.numbers, station)
     if station.timer_job != NONE and station.timer_job != station.head:
         cancel_timer(state.calendar, station.timer_job)
     station.timer_job, station.timer_server = station.head, NONE

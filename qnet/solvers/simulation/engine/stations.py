@@ -60,7 +60,7 @@ def service_is_over(state: State, station: Record, index: int, now: float) -> bo
     if station.kind == SHARING:
         return sharing.service_is_over(state, station, index, now)
     if station.kind == LANE and station.head != index:
-        become(state, state.jobs[index], WAITING, now)
+        become(state.tally, state.jobs[index], WAITING, now)
         cancel_timer(state.calendar, index)
         return False
     return True
@@ -81,10 +81,10 @@ def leave(state: State, station: Record, job: Record, now: float) -> None:
     if station.kind == FCFS:
         if station.head != NONE:
             following = lines.pop_first(state.jobs, station)
-            become(state, state.jobs[following], SERVING, now)
+            become(state.tally, state.jobs[following], SERVING, now)
             set_timer(state.calendar, following, now + state.jobs[following].work)
     elif station.kind == QUEUE:
-        queues.release(state, station, job)
+        queues.release(state.servers, station, job)
         if station.head != NONE:
             queues.settle(state, station, now)
     elif station.kind == SHARING:
@@ -96,11 +96,12 @@ def leave(state: State, station: Record, job: Record, now: float) -> None:
         if station.head != NONE and state.jobs[station.head].state == WAITING:
             set_timer(state.calendar, station.head, now)
     elif station.kind == records.SOURCE:
-        _prepare_arrival(state, station, job.stop, now)
+        gap = draw(state.streams, state.numbers, state.stops[job.stop].stream)
+        _prepare_arrival(state, station, job.stop, now, gap)
 
 
 @hot
-def _prepare_arrival(state: State, source: Record, stop: int, now: float) -> None:
+def _prepare_arrival(state: State, source: Record, stop: int, now: float, gap: float) -> None:
     """A source always holds the next job, whose service there is the time until it arrives."""
     run = state.run[0]
     index = run.unused_job
@@ -108,7 +109,7 @@ def _prepare_arrival(state: State, source: Record, stop: int, now: float) -> Non
     run.unused_job = job.behind
     job.stop, job.state, job.since = stop, SERVING, now
     source.present += 1
-    set_late_timer(state.calendar, index, now + draw(state.streams, state.numbers, state.stops[stop].stream))
+    set_late_timer(state.calendar, index, now + gap)
 
 
 @hot

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from qnet.solvers.simulation.engine.jit import hot
-from qnet.solvers.simulation.records import Record, State
+from qnet.solvers.simulation.records import Record, Records, State
 
 
 @hot
-def become(state: State, job: Record, doing: int, now: float) -> None:
+def become(tally: Records, job: Record, doing: int, now: float) -> None:
     """Book the time since the job's last change, and start on the next thing."""
-    state.tally[job.stop, job.state] += now - job.since
+    tally[job.stop, job.state] += now - job.since
     job.state, job.since = doing, now
 
 
