@@ -100,14 +100,13 @@ def simulation_scale():
         ]
         blueprint = Blueprint(cycle(jobs, *nodes))
         run = Replication(blueprint, first_stops(blueprint), 1, 0, 2**19)
-        return seconds(lambda: run.run_to(run.events + 2**22))[0] / 2**22
+        return seconds(lambda: run.run_to(run.events + 2**21), 9)[0] / 2**21
 
-    base = event_time(10, 4)
-    for jobs, stations in ((1000, 4), (100_000, 4), (100_000, 1000)):
+    for jobs, stations, fewer in ((1000, 4, 4), (100_000, 4, 4), (100_000, 1000, 1000), (100_000, 1000, 4)):
         taken = event_time(jobs, stations)
         show(
-            f"an event with {jobs:,} jobs at {stations:,} stations over 10 at 4",
-            taken / base,
+            f"an event with {jobs:,} jobs at {stations:,} stations over 10 at {fewer:,}",
+            taken / event_time(10, fewer),
             f"<= {np.log10(jobs):.0f}",
             f"{1e9 * taken:.0f} ns",
         )

@@ -10,10 +10,11 @@ import math
 
 import numpy as np
 
-from qnet.solvers.simulation.engine.jit import hot
+from qnet.solvers.simulation.engine.jit import hot, prefetch
 from qnet.solvers.simulation.records import Records
 
 ONE = np.uint64(1)
+_JOBS_IN_CACHE, _BRANCHES, _LEVELS_OUT_OF_CACHE = np.uint64(8192), np.uint64(16), 8
 
 
 @hot
@@ -56,6 +57,19 @@ def set_late_timer(calendar: Records, job: int, time: float) -> None:
 @hot
 def cancel_timer(calendar: Records, job: int) -> None:
     _set(calendar, job, key_of(math.inf))
+
+
+@hot
+def look_ahead(calendar: Records, jobs: Records, rung: int) -> None:
+    """Among many jobs an event mostly waits for memory. A branch near the top has a new winner once this job's timer
+    has rung. That winner is due some events from now, so its record and its part of the tree are loaded early.
+    """
+    leaves = np.uint64(len(calendar)) >> ONE
+    if leaves > _JOBS_IN_CACHE:
+        upcoming = calendar[(leaves + np.uint64(rung)) * _BRANCHES // leaves].job
+        prefetch(jobs[upcoming])
+        for level in range(_LEVELS_OUT_OF_CACHE):
+            prefetch(calendar[(leaves + upcoming) >> np.uint64(level)])
 
 
 @hot

@@ -11,7 +11,7 @@ import numpy as np
 from qnet.solvers.compiled import compile_cached, digest
 from qnet.solvers.simulation import records
 from qnet.solvers.simulation.engine import sharing, stations
-from qnet.solvers.simulation.engine.calendar import cancel_timer, time_of, turn_back
+from qnet.solvers.simulation.engine.calendar import cancel_timer, look_ahead, time_of, turn_back
 from qnet.solvers.simulation.engine.jit import compiled, hot, merged
 from qnet.solvers.simulation.engine.routing import next_stop
 from qnet.solvers.simulation.engine.statistics import become
@@ -31,7 +31,9 @@ def _run(state: State, events: int) -> int:
             outcome = records.OUT_OF_JOBS
             break
         now = time_of(first.key)
-        _ring(state, np.uint32(first.job), now)  # type: ignore[arg-type]
+        index: int = np.uint32(first.job)  # type: ignore[assignment]
+        _ring(state, index, now)
+        look_ahead(state.calendar, state.jobs, index)
         done += 1
     run.now, run.events = now, done
     _close_books(state, now)
