@@ -75,8 +75,11 @@ def simulation():
         f"LDES {theirs / 1e6:.1f} million",
     )
     # In turns, since the speed of a shared machine drifts.
-    gains = [rate(lambda: simulated(pit, 7e-5, jobs=2), 1) / rate(lambda: simulated(pit, 7e-5), 1) for _ in range(7)]
-    show("two cores over one, median of 7", np.median(gains), ">= 1.7", f"{min(gains):.2f} to {max(gains):.2f}")
+    gains = [rate(lambda: simulated(pit, 7e-5, jobs=2), 1) / rate(lambda: simulated(pit, 7e-5), 1) for _ in range(15)]
+    show("two cores over one, median of 15", np.median(gains), ">= 1.7", f"{min(gains):.2f} to {max(gains):.2f}")
+    began = time.process_time()
+    taken, _ = seconds(lambda: simulated(pit, 7e-5, jobs=2), 1)
+    show("cores kept busy, of two", (time.process_time() - began) / taken, "about 2")
     options = {"metric": "shovel.idle", "precision": 0.001, "jobs": 1}
     rows, _ = seconds(
         lambda: [qnet.sweep(mine, {"trucks": range(1, 11)}, "sim", **options) for mine in (pit, rough)], 1

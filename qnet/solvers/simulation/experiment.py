@@ -6,7 +6,6 @@ number of cores, unless the time runs out first.
 
 from __future__ import annotations
 
-import functools
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -39,6 +38,7 @@ _LEAST_EVENTS = 2**18
 _WARM_UP_BATCHES = 16
 _WARM_UP_SHARE = 0.3
 _SLICE_SECONDS = 0.6
+_TURN_EVENTS = 2**18
 _FEW_DROPS = 100
 
 
@@ -171,10 +171,12 @@ class Experiment:
                 + 1
                 + int(self._events_a_second * min(max(left, 0), _SLICE_SECONDS)) // len(self.replications),
             )
+            # Short turns keep every core busy to the end, however unequal the cores and their shares.
+            marks = [*range(first.events + _TURN_EVENTS, reach, _TURN_EVENTS), reach]
             in_threads(
-                functools.partial(Replication.run_to, events=reach),
-                self.replications,
-                self.jobs if reach - first.events > 2**13 else 1,
+                lambda turn: turn[0].run_to(turn[1]),
+                [(replication, mark) for mark in marks for replication in self.replications],
+                min(self.jobs, len(self.replications)) if reach - first.events > 2**13 else 1,
             )
             self._events_a_second = (self.events - before) / max(time.monotonic() - began, 1e-4)
             checkpoint(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import threading
+
 import numpy as np
 
 from qnet.errors import NotApplicable
@@ -34,6 +36,7 @@ class Replication:
         self.batch_events = batch_events
         self.batches: list[Floats] = []
         self.events = 0
+        self._lock = threading.Lock()
         self._most_jobs = _MOST_QUEUED_JOBS + 2 * (len(first_stops) + blueprint.layout.open_load.sum())
         self._means = np.where(blueprint.layout.mean > 0, blueprint.layout.mean, np.inf)
         self._horizon = _CLOCK_RANGE * self._means.min()
@@ -41,21 +44,25 @@ class Replication:
 
     def run_to(self, events: int) -> None:
         """Go on in steps that depend only on the events so far, so that any series of calls gives one result."""
-        while self.events < events:
-            checkpoint()
-            if self.events == MOST_BATCHES * self.batch_events:
-                self.batches = [a + b for a, b in zip(self.batches[::2], self.batches[1::2], strict=True)]
-                self.batch_events *= 2
-            if self.events % self.batch_events == 0:
-                self.batches.append(np.zeros_like(self.state.tally))
-            step = min(self.batch_events, _LONGEST_STEP)
-            self._advance(step, self.batches[-1])
-            self.events += step
+        with self._lock:
+            while self.events < events:
+                checkpoint()
+                self._step()
 
     def forget(self) -> None:
         """Drop all that was measured, at the end of the warm-up."""
         self.batches, self.events = [], 0
         self.state.bins.view(np.float64).fill(0)
+
+    def _step(self) -> None:
+        if self.events == MOST_BATCHES * self.batch_events:
+            self.batches = [a + b for a, b in zip(self.batches[::2], self.batches[1::2], strict=True)]
+            self.batch_events *= 2
+        if self.events % self.batch_events == 0:
+            self.batches.append(np.zeros_like(self.state.tally))
+        step = min(self.batch_events, _LONGEST_STEP)
+        self._advance(step, self.batches[-1])
+        self.events += step
 
     def _advance(self, events: int, batch: Floats) -> None:
         from qnet.solvers.simulation.engine.loop import advance
