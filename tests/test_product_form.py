@@ -110,6 +110,18 @@ def test_a_large_balanced_network_and_its_sweep():
     assert qnet.sweep(network, {"job.population": sizes}, "mva").values("job.throughput") == approx(expected, rel=1e-12)
 
 
+@pytest.mark.parametrize("delay", [0, 1e-6, 30, 1e6])
+def test_a_sweep_at_several_servers_and_speeds_in_any_order(delay):
+    nodes = [Queue("a", exp(10), servers=16), Queue("b", exp(1)), Queue("c", exp(2), speed=[3, 1, 2.5])]
+    nodes += [Queue("d", exp(1), speed=[2]), Queue("e", exp(50), servers=10**6), Delay("f", qnet.Deterministic(delay))]
+    sizes = [1, 2, 3, 15, 16, 17, 300, 4, 299, 64, 63]
+    for jobs, result in zip(sizes, qnet.sweep(cycle(1, *nodes), {"job.population": sizes}, "mva"), strict=True):
+        expected = qnet.solve(cycle(jobs, *nodes), "convolution")
+        assert_same(result, expected)
+        waits = [[station.waiting_time for station in r.stations.values()] for r in (result, expected)]
+        assert waits[0] == approx(waits[1], rel=1e-11, abs=0)
+
+
 def test_many_classes_keep_only_a_frontier():
     def balanced(*populations):
         return Network(

@@ -34,7 +34,7 @@ def python(*arguments, **environment):
 
 
 def show(what, ratio, target, detail=""):
-    print(f"{what:<66}{ratio:>9,.2f}   {target:<10} {detail}", flush=True)
+    print(f"{what:<72}{ratio:>9,.2f}   {target:<10} {detail}", flush=True)
 
 
 def rate(work, repeats=3):
@@ -164,24 +164,24 @@ def mva():
         f"{1e3 * ours:.2f} ms and {theirs:.2f} s",
     )
 
-    def large(stations, jobs, work=lambda network: qnet.solve(network, "mva").to_dict()):
-        networks = iter(
-            [cycle(jobs, *(Queue(f"q{j}", exp(1 + j / stations)) for j in range(stations))) for _ in range(3)]
-        )
-        return seconds(lambda: work(next(networks)))[0]
 
-    base = large(1000, 100_000)
-    show(
-        "ten times the jobs, from 100,000 at 1,000 stations",
-        large(1000, 1_000_000) / base,
-        "<= 10",
-        f"from {base:.3f} s",
-    )
-    show("ten times the stations", large(10_000, 100_000) / base, "<= 10")
-    sweep = large(
-        1000, 1, lambda n: qnet.sweep(n, {"job.population": range(1000, 100_001, 1000)}, "mva").values("job.throughput")
-    )
-    show("a sweep of 100 populations over one solve", sweep / base, "about 1")
+def mva_scale():
+    def taken(stations, jobs, servers, work=lambda network: qnet.solve(network, "mva").to_dict()):
+        """Every hundredth station has this many servers."""
+        counts = [1 if j % 100 else servers for j in range(stations)]
+        nodes = [Queue(f"q{j}", exp(count * (1 + j / stations)), servers=count) for j, count in enumerate(counts)]
+        networks = iter([cycle(jobs, *nodes) for _ in range(5)])
+        return seconds(lambda: work(next(networks)), 5)[0]
+
+    def sweep(network):
+        return qnet.sweep(network, {"job.population": range(1000, 100_001, 1000)}, "mva").values("job.throughput")
+
+    for servers, kind in ((1, "single servers"), (4, "some with 4 servers")):
+        base = taken(1000, 100_000, servers)
+        what = f"{kind}: ten times the jobs, from 100,000 at 1,000 stations"
+        show(what, taken(1000, 1_000_000, servers) / base, "about 10", f"from {base:.3f} s")
+        show("ten times the stations", taken(10_000, 100_000, servers) / base, "about 10")
+        show("a sweep of 100 populations over one solve", taken(1000, 1, servers, sweep) / base, "about 1")
 
 
 def markov_chain():
@@ -224,9 +224,11 @@ def reading():
     show("fitting a million rows over 100,000", fit_time(1_000_000) / small, "<= 10", f"from {small:.1f} s")
 
 
-PARTS = {part.__name__: part for part in (simulation, simulation_scale, start_up, mva, markov_chain, reading)}
+PARTS = {
+    part.__name__: part for part in (simulation, simulation_scale, start_up, mva, mva_scale, markov_chain, reading)
+}
 
 if __name__ == "__main__":
-    print(f"{'':<66}{'ratio':>9}   target")
+    print(f"{'':<72}{'ratio':>9}   target")
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from qnet.solvers.measures import Occupancy, by_flow_laws
 from qnet.solvers.product_form.constants import Lattice, Station, chances, log10, ratio
 from qnet.solvers.product_form.open_load import extended, open_alone, slowed
 from qnet.solvers.product_form.recursion import lattice_size
-from qnet.solvers.working import working
+from qnet.solvers.working import Working, working
 
 
 def speeds_of(queue: Queue, most_jobs: float) -> Floats:
@@ -165,22 +166,30 @@ class ByConstants:
         return work
 
     def _record(self, whole: Floats, throughput: Floats) -> None:
-        if not (steps := working()) or not len(self.closed):
-            return
-        steps.say("The normalising constant G(n) adds the weights of all ways to place n jobs. Then")
-        steps.formulas("λ(n) = G(n - 1)/G(n)", "P_j(k) = f_j(k)·G_(-j)(N - k)/G(N)", "f_j(k) = D_j^k/Π α_j(i)")
-        steps.say("where α is the station's speed with i jobs, and -j marks the network without station j.")
         if len(self.closed) == 1:
-            trace = steps.trace("The constants", "n", "log10 G(n)", "λ(n)")
-            for row in trace.wanted(self.jobs):
-                trace.length = row
-                size = log10(whole[row + 1]) + (row + 1) * math.log10(self.units[0])
-                trace.add(row + 1, float(size), float(ratio(whole[row], whole[row + 1]) / self.units[0]))
-        else:
-            steps.value(
-                "decimal logarithm of the constant",
-                "log G(N)",
-                float(log10(whole[-1]) + self.lattice.population @ np.log10(self.units)),
-            )
-        for r in self.closed[:12]:
-            steps.value(f"throughput of {self.layout.class_names[r]}", "λ", throughput[r])
+            record_constants(self.jobs, self.units[0], lambda jobs: (whole[jobs - 1], whole[jobs]))
+        elif len(self.closed) and (steps := working()):
+            _record_formulas(steps)
+            size = log10(whole[-1]) + self.lattice.population @ np.log10(self.units)
+            steps.value("decimal logarithm of the constant", "log G(N)", float(size))
+            for r in self.closed[:12]:
+                steps.value(f"throughput of {self.layout.class_names[r]}", "λ", throughput[r])
+
+
+def record_constants(population: int, unit: float, constants: Callable[[int], tuple[Floats, Floats]]) -> None:
+    """For one closed class. `constants(n)` gives G(n - 1) and G(n), with times in this unit."""
+    if not (steps := working()):
+        return
+    _record_formulas(steps)
+    trace = steps.trace("The constants", "n", "log10 G(n)", "λ(n)")
+    for row in trace.wanted(population):
+        fewer, now = constants(row + 1)
+        trace.length, throughput = row, float(ratio(fewer, now) / unit)
+        trace.add(row + 1, float(log10(now) + (row + 1) * math.log10(unit)), throughput)
+    steps.value("throughput", "λ", throughput)
+
+
+def _record_formulas(steps: Working) -> None:
+    steps.say("The normalising constant G(n) adds the weights of all ways to place n jobs. Then")
+    steps.formulas("λ(n) = G(n - 1)/G(n)", "P_j(k) = f_j(k)·G_(-j)(N - k)/G(N)", "f_j(k) = D_j^k/Π α_j(i)")
+    steps.say("where α is the station's speed with i jobs, and -j marks the network without station j.")

@@ -11,8 +11,9 @@ The constants leave the range of a float long before they lose meaning, so each 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from qnet.model.distributions.base import Floats
 from qnet.solvers.compiled import Kernel, helper
 from qnet.solvers.layout import Ints
 from qnet.solvers.monitor import checkpoint
+
+T = TypeVar("T")
 
 WIDE = 2.0**200
 _BITS = 200
@@ -86,10 +89,48 @@ def _shift_and_add(
             vector[r] = 0
 
 
-_kernel = Kernel(_shift_and_add)
+def _next_constants(
+    bases: Ints, weights: Floats, sources: Ints, factors: Floats, delay: float, values: Floats, first: int, last: int
+) -> None:
+    """The sequences of load_dependent.py, from population `first` to `last`. Odd and even ones each have a half."""
+    count = len(bases)
+    for jobs in range(first + 1, last + 1):
+        new = jobs % 2 * count
+        old = count - new
+        values[new, 0] = 0.0
+        _add(values, new, values[old, 0] * delay / jobs, values[old, 1])
+        for at in range(1, count):
+            base, source = new + bases[at], old + sources[at]
+            values[new + at, 0], values[new + at, 1] = weights[at] * values[base, 0], values[base, 1]
+            _add(values, new + at, factors[at] * values[source, 0], values[source, 1])
 
 
-class Lattice:
+_kernel, next_constants = Kernel(_shift_and_add), Kernel(_next_constants)
+
+
+class Joining(ABC, Generic[T]):
+    """Ways to build up the constants of a network, however they are held."""
+
+    @abstractmethod
+    def joined(self, constants: T, station: Station) -> T:
+        """The constants with one more station."""
+
+    def without_each(self, base: T, stations: Sequence[Station]) -> Iterator[T]:
+        """For each station in turn, the constants of `base` with all the others. Halving makes that M log M joins."""
+        if len(stations) <= 1:
+            yield from [base][: len(stations)]
+            return
+        half = len(stations) // 2
+        for kept, added in ((stations[:half], stations[half:]), (stations[half:], stations[:half])):
+            yield from self.without_each(self.with_all(base, added), kept)
+
+    def with_all(self, constants: T, stations: Sequence[Station]) -> T:
+        for station in stations:
+            constants = self.joined(constants, station)
+        return constants
+
+
+class Lattice(Joining[Floats]):
     """All population vectors up to one, numbered like an odometer whose first wheel turns fastest."""
 
     def __init__(self, population: Ints, passes: float) -> None:
@@ -112,7 +153,6 @@ class Lattice:
         return constants
 
     def joined(self, constants: Floats, station: Station) -> Floats:
-        """The constants with one more station."""
         speeds = station.speeds[: max(1, int(self.population.sum()))]
         inner, spare = np.empty_like(constants), np.empty_like(constants)
         self._shift(inner, constants, inner, station.demand / speeds[-1])
@@ -120,20 +160,6 @@ class Lattice:
             self._shift(spare, constants, inner, station.demand / speed)
             inner, spare = spare, inner
         return inner
-
-    def without_each(self, base: Floats, stations: Sequence[Station]) -> Iterator[Floats]:
-        """For each station in turn, the constants of `base` with all the others. Halving makes that M log M joins."""
-        if len(stations) <= 1:
-            yield from [base][: len(stations)]
-            return
-        half = len(stations) // 2
-        for kept, added in ((stations[:half], stations[half:]), (stations[half:], stations[:half])):
-            yield from self.without_each(self.with_all(base, added), kept)
-
-    def with_all(self, constants: Floats, stations: Sequence[Station]) -> Floats:
-        for station in stations:
-            constants = self.joined(constants, station)
-        return constants
 
     def jobs_of(self, job_class: int) -> Ints:
         """This class's jobs in each vector."""

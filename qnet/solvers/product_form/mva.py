@@ -20,6 +20,7 @@ from qnet.solvers.features import ANY_ROUTING, INSENSITIVE, Feature
 from qnet.solvers.layout import Layout, layout_of, population, populations
 from qnet.solvers.measures import Occupancy, by_flow_laws
 from qnet.solvers.product_form.by_constants import ByConstants, constants_cost
+from qnet.solvers.product_form.load_dependent import load_dependent, load_dependent_cost
 from qnet.solvers.product_form.recursion import many_classes, one_class, recursion_cost
 from qnet.solvers.registry import solver
 from qnet.solvers.result import Result
@@ -37,12 +38,18 @@ HANDLES = {
 
 
 @whatever_the_population
-def _load_dependent(network: Network) -> bool:
+def _has_speeds(network: Network) -> bool:
     return any(queue.servers > 1 or queue.speed for queue, _ in layout_of(network).queues)
 
 
+def _one_closed_class(network: Network) -> bool:
+    return len(network.classes) == 1 and network.classes[0].closed
+
+
 def _cost(network: Network) -> Cost:
-    return constants_cost(network, distributions=False) if _load_dependent(network) else recursion_cost(network)
+    if not _has_speeds(network):
+        return recursion_cost(network)
+    return load_dependent_cost(network) if _one_closed_class(network) else constants_cost(network, distributions=False)
 
 
 @solver(
@@ -61,13 +68,15 @@ def solve_mva(network: Network, *, breakdowns: str = "inflate") -> Result:
 def _occupancy(network: Network, layout: Layout) -> Occupancy:
     record_demands(layout)
     steps = working()
-    if _load_dependent(network):
+    if _has_speeds(network):
         if steps:
             steps.say(
                 "Some queue works faster when it holds more jobs, so the means come from sums of positive weights."
             )
+        if _one_closed_class(network):
+            return load_dependent(network, layout)
         return ByConstants(network, layout, distributions=False).occupancy()
-    if len(network.classes) > 1 or not network.classes[0].closed:
+    if not _one_closed_class(network):
         return _mixed(network, layout)
     if steps:
         steps.say("With k jobs in the network, W is a station's time a visit and X its mean number of jobs. At a queue")

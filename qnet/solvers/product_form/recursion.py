@@ -17,10 +17,8 @@ from qnet.solvers.compiled import Kernel
 from qnet.solvers.cost import Cost, count
 from qnet.solvers.layout import Ints, Layout, layout_of, populations
 from qnet.solvers.monitor import checkpoint
+from qnet.solvers.product_form.climb import STRIDE, Climb
 from qnet.solvers.working import MOST_COLUMNS, working
-
-# Inner steps between two chances to stop.
-_STRIDE = 20_000_000
 
 
 def lattice_size(population: Ints) -> float:
@@ -54,43 +52,19 @@ def _add_jobs(demand: Floats, residual: Floats, delay: float, jobs: Floats, firs
 _add_jobs_kernel = Kernel(_add_jobs, vectorised=True)
 
 
-class _Climb:
-    """One class's queue lengths by population. It goes on from the last one asked for, as a sweep needs."""
-
-    def __init__(self, demand: Floats, residual: Floats, delay: float) -> None:
-        self.inputs = demand, residual, delay
-        self.stride = max(1, _STRIDE // (len(demand) + 10))
-        self.landings = {0: np.zeros(len(demand))}
-        self.latest = 0, self.landings[0]
-
-    def jobs_at(self, population: int) -> Floats:
-        landing = max(at for at in list(self.landings) if at <= population)
-        at, jobs = self.latest
-        if not landing <= at <= population:
-            at, jobs = landing, self.landings[landing]
-        add_jobs = _add_jobs_kernel.sized((population - at) * (2 * len(jobs) + 1))
-        while at < population:
-            jobs, start, at = jobs.copy(), at, min(population, (at // self.stride + 1) * self.stride)
-            add_jobs(*self.inputs, jobs, start, at)
-            if at % self.stride == 0:
-                self.landings[at] = jobs
-                checkpoint("mva", at / population)
-        self.latest = at, jobs
-        return jobs
-
-
 def one_class(network: Network, layout: Layout, residual: Floats, population: int) -> tuple[float, Floats]:
     """The throughput, and the jobs waiting by stop. An arrival's own service counts `residual` times."""
     queued, demand = layout.queued, layout.demand
     key = ("climb", demand.tobytes(), residual.tobytes())
     if key not in network._memo:
-        network._memo[key] = _Climb(demand[queued], residual[queued], math.fsum(demand[~queued]))
-    climb: _Climb = network._memo[key]
+        inputs = demand[queued], residual[queued], math.fsum(demand[~queued])
+        network._memo[key] = Climb(_add_jobs_kernel, inputs, np.zeros(queued.sum()))
+    climb: Climb = network._memo[key]
 
     def step(jobs: int) -> tuple[float, Floats]:
         """The throughput, and each stop's wait in its own mean services."""
         ahead = np.zeros(len(demand))
-        ahead[queued] = residual[queued] - 1 + climb.jobs_at(jobs - 1)
+        ahead[queued] = residual[queued] - 1 + climb.state_at(jobs - 1)
         return jobs / float(demand @ (1 + ahead)), ahead
 
     if steps := working():
@@ -173,7 +147,7 @@ def many_classes(demand: Floats, delay: Floats, population: Ints) -> tuple[Float
     )
     effort = len(wheels) * (2 * len(demand) + 5)
     sweep = _sweep_lattice_kernel.sized(final * effort)
-    stops, trace = [*range(0, final, max(1, _STRIDE // effort)), final], None
+    stops, trace = [*range(0, final, max(1, STRIDE // effort)), final], None
     if steps := working():
         steps.formulas("λ_r(n) = n_r/Σ v_jr·W_jr(n)", "X_j(n) = Σ λ_r(n)·v_jr·W_jr(n)")
         trace = steps.trace(
