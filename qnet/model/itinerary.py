@@ -94,6 +94,7 @@ def _check_reference(job_class: JobClass, stations: Sequence[str]) -> None:
 class _Tracer:
     def __init__(self, job_class: JobClass, nodes: Mapping[str, Node], forks: Forks) -> None:
         self.job_class, self.name, self.nodes = job_class, job_class.name, nodes
+        self.position = {name: number for number, name in enumerate(nodes)}
         self.own = {origin: routes for (owner, origin), routes in forks.items() if owner == self.name}
         self.routes = {origin: routes for (owner, origin), routes in forks.items() if owner is None} | self.own
         edges = [route for routes in self.routes.values() for _, route in routes]
@@ -182,8 +183,9 @@ class _Tracer:
                 )
             )
         upstream = _reach(self.graph.reverse(copy=False), closed[0]) if leaking else set()
+        skipped = _reach(self.drawn, closed[0]) if leaking and not anchors else set()
         for loop in leaking:
-            if loop <= upstream and (anchors or loop.isdisjoint(_reach(self.drawn, closed[0]))):
+            if loop <= upstream and loop.isdisjoint(skipped):
                 trap, left = self._in_order(closed[0]), self._in_order(loop)
                 raise ModelError(
                     Problem(
@@ -206,9 +208,10 @@ class _Tracer:
         return closed, leaking
 
     def _dead_ends(self, region: set[str]) -> Iterator[Problem]:
-        for name in self._in_order(region):
+        stations = self._in_order(region)
+        for name in stations:
             if not self.graph[name]:
-                onward = self._in_order(region)[0] if self.job_class.closed else SINK
+                onward = stations[0] if self.job_class.closed else SINK
                 yield Problem(
                     f"{name} is a dead end for class {self.name}",
                     (name,),
@@ -228,8 +231,7 @@ class _Tracer:
                     )
 
     def _in_order(self, names: Iterable[str]) -> tuple[str, ...]:
-        wanted = set(names)
-        return tuple(name for name in self.nodes if name in wanted)
+        return tuple(sorted(filter(self.position.__contains__, names), key=self.position.__getitem__))
 
 
 def _fork(routes: Sequence[tuple[int, Route]]) -> Fork:

@@ -82,11 +82,10 @@ def _names(classes: Sequence[JobClass], nodes: Sequence[Node], routes: Sequence[
         yield Problem(f"{name} is built in, and cannot name a station", (name,), help="choose another name")
     unknown = [use for use in _uses(classes, nodes, routes) if use[1] not in known[use[0]]]
     for index, (kind, name, place) in enumerate(unknown):
-        plural = "stations" if kind == "station" else "classes"
-        choices = sorted(
-            known[kind] | ({SOURCE, SINK} if kind == "station" and place[0] not in known["class"] else set())
-        )
-        help = suggest(name, choices, plural) if index < _MOST_SUGGESTIONS else ""
+        help = ""
+        if index < _MOST_SUGGESTIONS:
+            built_in = {SOURCE, SINK} if kind == "station" and place[0] not in known["class"] else set()
+            help = suggest(name, sorted(known[kind] | built_in), "stations" if kind == "station" else "classes")
         yield Problem(f"no {kind} named {name} is declared", place, help=help)
 
 
