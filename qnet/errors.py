@@ -58,22 +58,25 @@ class Problem:
     span: Span | None = field(default=None, kw_only=True, eq=False, repr=False)
 
     def __str__(self) -> str:
-        lines = [printable(self.message)]
+        lines = [printable(self._statement if self.span is None else self.message)]
         margin = "  "
         if self.span is not None:
             margin = " " * (len(str(self.span.line)) + 1)
             lines += _excerpt(self.span, self.label, margin)
-        elif self.label:
-            lines[0] += f": {printable(self.label)}"
         for word, text in (("note", self.note), ("help", self.help)):
             if text:
                 lines.append(f"{margin} = {word}: {printable(text)}")
         return "\n".join(lines)
 
+    @property
+    def _statement(self) -> str:
+        """The message with its label, where there is no source line to put that under."""
+        return f"{self.message}: {self.label}" if self.label else self.message
+
     def to_dict(self) -> dict[str, Any]:
         span = self.span
         return {
-            "message": f"{self.message}: {self.label}" if self.label else self.message,
+            "message": self._statement,
             "note": self.note or None,
             "help": self.help or None,
             "file": span and span.source.name,

@@ -36,6 +36,10 @@ class Measurements:
         self.left_out.setdefault(reason, []).append(row)
 
 
+def title_of(name: str, group: str | None) -> str:
+    return name if group is None else f"{name} for {group}"
+
+
 def read_measurements(
     path: FilePath,
     column: str | None,

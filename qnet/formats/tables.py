@@ -23,6 +23,7 @@ _TOP_ROWS = 100
 # The last is in no file, and so reads each line as one cell.
 _DELIMITERS = ("\x1f", "\t", ";", ",", "|")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_GUESSED_ENCODING = "the file is not Unicode, and was read as Windows-1252; --encoding names another code page"
 
 
 class Clock(NamedTuple):
@@ -89,7 +90,7 @@ def open_table(path: FilePath, column: str | None, encoding: str | None, sheet: 
         widest = max((_header(top, None) or (0, []) for top in tops.values()), key=lambda header: _filled(header[1]))
         raise _no_column(name, column or "", widest[1], guessed)
     delimiter = max(found, key=lambda candidate: _filled(found[candidate][1]))
-    notes = ["the file is not Unicode, and was read as Windows-1252; --encoding names another code page"] * guessed
+    notes = [_GUESSED_ENCODING] * guessed
     return _table(name, found[delimiter], _records(name, text, delimiter, strict=True), delimiter, notes, column)
 
 
@@ -232,13 +233,10 @@ def _table(
 
 def _no_column(name: str, column: str, header: Iterable[str], guessed: bool = False) -> ModelError:
     help = suggest(column, filter(None, header), "columns")
-    note = (
-        "the file is not Unicode, and was read as Windows-1252; --encoding names another code page" if guessed else ""
-    )
     return ModelError(
         Problem(
             f"{name} has no column named {column}" if column else f"{name} has no header",
-            note=note,
+            note=_GUESSED_ENCODING if guessed else "",
             help=help,
         )
     )

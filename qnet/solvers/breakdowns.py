@@ -126,6 +126,11 @@ def breakdowns_fit(network: Network, *, breakdowns: str) -> Iterator[Problem]:
                 help="use --breakdowns inflate",
             )
     yield Caveat(_WAYS[breakdowns].format(listing(queue.name for queue in queues)), place)
+    yield from uptimes_taken_as_exponential(network)
+
+
+def uptimes_taken_as_exponential(network: Network) -> Iterator[Problem]:
+    queues = (queue for queue, _ in layout_of(network).queues)
     if regular := [queue.name for queue in queues if queue.uptime and not queue.uptime._exponential]:
         yield Caveat(f"treats the uptime of {listing(regular)} as exponential", (regular[0], "uptime"))
 

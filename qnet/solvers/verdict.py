@@ -89,5 +89,4 @@ class Verdicts(Displayed, FrozenMap[str, Verdict]):
 
 def sentence(reason: Problem) -> str:
     """A reason on one line, for a result's notes."""
-    text = f"{reason.message}: {reason.label}" if reason.label else reason.message
-    return f"{text}; {reason.help}" if reason.help else text
+    return f"{reason._statement}; {reason.help}" if reason.help else reason._statement

@@ -82,8 +82,7 @@ class Comparison(Displayed):
         for name, study in self.sweeps.items():
             if failures := [failure for failure in study.failures if failure.status not in ("invalid", "interrupted")]:
                 problems = failures[0].exception.problems
-                texts = (f"{p.message}: {p.label}" if p.label else p.message for p in problems)
-                reasons[name] = "; ".join(text.removeprefix(f"{name} does not apply: ") for text in texts)
+                reasons[name] = "; ".join(p._statement.removeprefix(f"{name} does not apply: ") for p in problems)
         return reasons
 
     @functools.cached_property

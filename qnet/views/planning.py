@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from qnet.errors import listing
+from qnet.formats.measurements import title_of
 from qnet.studies.fitting import Fits
 from qnet.studies.fleet import FleetRow, FleetStudy
 from qnet.studies.fleet.study import describe
 from qnet.views.document import MISSING, Bullets, Code, Document, Figure, Paragraph, Table, figure, fixed
+from qnet.views.results import standing
 
 _MOST_MIXES_SHOWN = 15
 
@@ -39,11 +41,7 @@ def fleet_document(study: FleetStudy) -> Document:
         ]
         for row in rows
     ]
-    ways = dict.fromkeys(
-        f"{row.solver} ({'exact' if row.exact else 'estimate ± 95% half-width' if row.intervals else 'approximate'})"
-        for row in rows
-        if row.solver
-    )
+    ways = dict.fromkeys(f"{row.solver} ({standing(row.result)})" for row in rows if row.result)
     document: Document = [
         Paragraph(f"Fleets for {network.name}, loading at {listing(study.loaders)}, by {listing(ways) or 'no solver'}"),
         Table(title, [*classes, *(column[0] for column in columns)], body, len(classes)),
@@ -70,7 +68,6 @@ def recommendation(study: FleetStudy) -> str:
 
 def fits_document(fits: Fits) -> Document:
     unit = f" {fits.unit}" if fits.unit else ""
-    subject = fits.name + (f" for {fits.group}" if fits.group is not None else "")
     rows = [
         [
             entry.line.removeprefix("service = "),
@@ -82,7 +79,7 @@ def fits_document(fits: Fits) -> Document:
     ]
     return [
         Paragraph(
-            f"{subject}: {fits.count:,} values kept and {fits.dropped:,} left out; "
+            f"{title_of(fits.name, fits.group)}: {fits.count:,} values kept and {fits.dropped:,} left out; "
             f"mean {fits.mean:.6g}{unit}, cv {fits.cv:.3f}"
         ),
         Table("", ["distribution", "AIC", "KS distance", "fits well"], rows),

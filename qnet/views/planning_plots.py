@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qnet.formats.measurements import title_of
 from qnet.studies.fitting import Fits
 from qnet.studies.fitting.likelihood import law_of
 from qnet.studies.fleet import FleetRow, FleetStudy
@@ -94,7 +95,7 @@ def plot_fits(fits: Fits, ax: Any) -> Any:
                     )[0],
                     label,
                 )
-    title = fits.name + (f" for {fits.group}" if fits.group is not None else "")
+    title = title_of(fits.name, fits.group)
     for panel in axes[1:]:
         panel.axline((values[0], values[0]), slope=1, color="#555555", linewidth=0.8)
         finish(panel, f"fitted quantile{unit}", f"measured quantile{unit}", "Q-Q plot", "inside")

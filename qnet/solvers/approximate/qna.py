@@ -18,7 +18,7 @@ from qnet.model.distributions.base import Floats
 from qnet.model.network import Network, whatever_the_population
 from qnet.model.routes import SINK, SOURCE
 from qnet.solvers.assumptions import stable
-from qnet.solvers.breakdowns import breakable, inflated, record_inflation, split_repairs
+from qnet.solvers.breakdowns import inflated, record_inflation, split_repairs, uptimes_taken_as_exponential
 from qnet.solvers.cost import Cost, count
 from qnet.solvers.demands import erlang_c
 from qnet.solvers.features import Feature
@@ -55,10 +55,7 @@ def poisson_fed(network: Network) -> Iterator[Problem]:
             f"describes arrivals and service at {listing(names)} by two moments, and treats each queue on its own",
             (names[0],),
         )
-    if regular := list(
-        dict.fromkeys(q.name for q, _ in breakable(network).values() if q.uptime and not q.uptime._exponential)
-    ):
-        yield Caveat(f"treats the uptime of {listing(regular)} as exponential", (regular[0], "uptime"))
+    yield from uptimes_taken_as_exponential(network)
 
 
 def _cost(network: Network) -> Cost:

@@ -12,7 +12,7 @@ from attrs import field, frozen
 
 from qnet.display import Displayed, view
 from qnet.errors import ModelError, Problem, UsageError, listing
-from qnet.formats.measurements import Measurements
+from qnet.formats.measurements import Measurements, title_of
 from qnet.model.distributions import Deterministic, Distribution, Empirical
 from qnet.model.distributions.base import Floats
 from qnet.model.units import SECONDS
@@ -128,7 +128,7 @@ def fit_measurements(measured: Measurements, drop_outliers: bool) -> Fits:
     leave_out("negative", values < 0)
     leave_out("out of range", (values < _LEAST) | (values > _MOST))
     if len(values) < _FEWEST_VALUES:
-        where = measured.name + (f" for {measured.group}" if measured.group is not None else "")
+        where = title_of(measured.name, measured.group)
         note = "; ".join(_left_out(dropped))
         raise ModelError(
             Problem(
