@@ -57,6 +57,12 @@ class Itinerary:
         ratios = visit_ratios(chances, self.reference or SOURCE)
         return {name: ratios[name] for name in self.stations}
 
+    def graph(self) -> nx.DiGraph[str]:
+        """A new graph of the routes that the class takes."""
+        graph: nx.DiGraph[str] = nx.DiGraph()
+        graph.add_edges_from((origin, target) for origin, fork in self.forks.items() for target in fork.chances)
+        return graph
+
 
 def trace(job_class: JobClass, nodes: Mapping[str, Node], forks: Forks) -> Itinerary:
     """The class's itinerary, or a ModelError with all that is wrong with it."""

@@ -23,6 +23,13 @@ def capacities(network: Network) -> Floats:
     return np.array([(isinstance(node, Queue) and node.capacity) or math.inf for node in network.nodes], float)
 
 
+def unbounded_stations(network: Network) -> list[str]:
+    """Where open jobs can gather without limit."""
+    layout = layout_of(network)
+    flags = np.isinf(capacities(network)) & (layout.by_station(layout.arrival_rate[layout.job_class]) > 0)
+    return [node.name for node, flag in zip(network.nodes, flags, strict=True) if flag]
+
+
 def placement(network: Network) -> Ints | None:
     """By stop, a way to put all closed jobs within the capacities, or None if they do not fit."""
     layout, room, jobs = layout_of(network), capacities(network), populations(network)

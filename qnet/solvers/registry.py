@@ -165,6 +165,11 @@ def find(name: str) -> Solver:
     return _solvers[_folded(name)]
 
 
+def canonical(name: str) -> str:
+    """A typed name as it is registered, or `auto`."""
+    return AUTO if is_auto(name) else find(name).name
+
+
 def known_options() -> set[str]:
     return {name for entry in _solvers.values() for name in entry.options}
 

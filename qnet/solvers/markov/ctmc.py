@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 
 from qnet.errors import Problem, listing
 from qnet.model.network import Network, whatever_the_population
-from qnet.solvers.blocking import capacities, deadlock, jammable_cycle, jobs_fit, order_is_frozen
+from qnet.solvers.blocking import deadlock, jammable_cycle, jobs_fit, order_is_frozen, unbounded_stations
 from qnet.solvers.cost import Cost, count
 from qnet.solvers.features import Feature
 from qnet.solvers.layout import layout_of
@@ -48,9 +48,7 @@ def phase_type(network: Network) -> Sequence[Problem]:
 
 def bounded(network: Network) -> Iterator[Problem]:
     """Every station of an open class has a capacity."""
-    layout = layout_of(network)
-    endless = (layout.by_station(layout.arrival_rate[layout.job_class]) > 0) & (capacities(network) == math.inf)
-    if names := [node.name for node, open_ended in zip(layout.nodes, endless, strict=True) if open_ended]:
+    if names := unbounded_stations(network):
         yield Refusal(f"open jobs can gather without limit at {listing(names)}, so the states never end", (names[0],))
 
 

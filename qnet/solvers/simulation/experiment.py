@@ -15,7 +15,7 @@ import numpy as np
 from qnet.errors import NotApplicable, listing
 from qnet.model.distributions.base import Floats
 from qnet.model.network import Network
-from qnet.solvers.blocking import capacities
+from qnet.solvers.blocking import unbounded_stations
 from qnet.solvers.cost import count
 from qnet.solvers.layout import population
 from qnet.solvers.metric import Metric
@@ -117,33 +117,35 @@ class Experiment:
 
     def _warm_up(self) -> None:
         target = _WARM_UP_BATCHES * self.replications[0].batch_events
-        unsettled: list[int] = []
+        doubtful = set() if surely_stable(self.network) else set(unbounded_stations(self.network))
+        growing: list[str] = []
         while True:
             # While it is unclear whether the network is stable at all, nothing else is worth the time.
-            growing = self._growing(unsettled)
+            grew = bool(growing)
             in_time = self._run_to(
                 target,
-                self.max_time * (1 if growing else _WARM_UP_SHARE),
+                self.max_time * (1 if grew else _WARM_UP_SHARE),
                 math.inf,
                 at_least=_WARM_UP_BATCHES,
             )
-            unsettled = unsettled_stations(self.blueprint, self.replications, self.precision)
+            numbers = unsettled_stations(self.blueprint, self.replications, self.precision)
+            unsettled = [self.network.nodes[number].name for number in numbers]
+            growing = [name for name in unsettled if name in doubtful]
             tally = sum(sum(replication.batches) for replication in self.replications)
             assert isinstance(tally, np.ndarray)
             if not unsettled and self._scarcity(tally, 0.1) <= 1:
                 break
-            if growing and not in_time and self._growing(unsettled):
+            if grew and growing and not in_time:
                 label = f"its queue had not settled after {count(self.events)} events"
-                raise NotApplicable(unstable(self._growing(unsettled)[0], label, "the network seems unstable"))
+                raise NotApplicable(unstable(growing[0], label, "the network seems unstable"))
             spent = not in_time or (not self.insist and self.events >= ENOUGH_EVENTS * _WARM_UP_SHARE)
-            if spent and not self._growing(unsettled):
+            if spent and not growing:
                 break
             target = 2 * self.replications[0].events
         self.warm_up_time = float(tally[DURATION]) / len(self.replications)
         if unsettled:
-            names = listing(self.network.nodes[station].name for station in unsettled)
             self.warnings.append(
-                f"the jobs at {names} had not settled when the warm-up was cut short, "
+                f"the jobs at {listing(unsettled)} had not settled when the warm-up was cut short, "
                 "so the intervals cannot be trusted"
             )
         for replication in self.replications:
@@ -151,11 +153,6 @@ class Experiment:
             # What little time is left must still give every group a batch.
             if not in_time:
                 replication.batch_events = max(replication.batch_events // 8, min(replication.batch_events, 512))
-
-    def _growing(self, unsettled: list[int]) -> list[str]:
-        layout = self.blueprint.layout
-        unbounded = np.isinf(capacities(self.network)) & (layout.by_station(layout.arrival_rate[layout.job_class]) > 0)
-        return [] if surely_stable(self.network) else [self.network.nodes[j].name for j in unsettled if unbounded[j]]
 
     def _run_to(self, target: int, seconds: float, goal: float, at_least: int) -> bool:
         """Bring all replications to this many events, or as far as the time allows but to `at_least` batches."""

@@ -32,15 +32,12 @@ def not_overloaded(network: Network) -> list[Problem]:
 
 def surely_stable(network: Network) -> bool:
     """Whether loads below 1 settle the matter, so that a slow run is no sign of instability."""
+    doubtful = {Feature.CAPACITY, Feature.SHORTEST_QUEUE}
+    # Priorities can starve a class, except at a lone queue with only open ones.
+    if len(layout_of(network).queues) != 1 or any(job_class.closed for job_class in network.classes):
+        doubtful |= {Feature.PRIORITY, Feature.PRIORITY_PREEMPTIVE}
     features = features_of(network)
-    doubtful = {Feature.CAPACITY, Feature.SHORTEST_QUEUE, Feature.PRIORITY, Feature.PRIORITY_PREEMPTIVE}
-    if (
-        Feature.CAPACITY not in features
-        and Feature.SHORTEST_QUEUE not in features
-        and len(layout_of(network).queues) == 1
-    ):
-        doubtful = doubtful if any(job_class.closed for job_class in network.classes) else set()
-    return Feature.OPEN not in features or not (doubtful & features.keys())
+    return Feature.OPEN not in features or doubtful.isdisjoint(features)
 
 
 def _uncertain_stations(network: Network, job_class: str) -> set[str]:
@@ -49,8 +46,8 @@ def _uncertain_stations(network: Network, job_class: str) -> set[str]:
     starts = lossy_stations(network) & set(itinerary.stations)
     if not itinerary.forks:
         return set(itinerary.stations) if starts else set()
-    graph: nx.DiGraph[str] = nx.DiGraph()
-    graph.add_edges_from((origin, target) for origin, fork in itinerary.forks.items() for target in fork.chances)
     for fork in itinerary.forks.values():
         starts |= set(fork.chances) if fork.dispatch == "shortest_queue" else set()
-    return {name for layer in nx.bfs_layers(graph, list(starts)) for name in layer} & set(itinerary.stations)
+    return {name for layer in nx.bfs_layers(itinerary.graph(), list(starts)) for name in layer} & set(
+        itinerary.stations
+    )

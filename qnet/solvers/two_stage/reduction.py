@@ -58,10 +58,7 @@ def two_stages(layout: Layout, loader: int) -> tuple[Moments, Moments]:
 def cycle_order(network: Network) -> list[int]:
     """The stops in the order visited, from the loader on."""
     layout, job_class = layout_of(network), network.classes[0].name
-    forks = network._itineraries[job_class].forks
-    visited: nx.DiGraph[str] = nx.DiGraph()
-    visited.add_edges_from((origin, target) for origin, fork in forks.items() for target in fork.chances)
-    names = nx.dfs_preorder_nodes(visited, layout.names[loader_stop(network) or 0])
+    names = nx.dfs_preorder_nodes(network._itineraries[job_class].graph(), layout.names[loader_stop(network) or 0])
     return [layout.stop_number[name, job_class] for name in names]
 
 

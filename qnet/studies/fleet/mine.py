@@ -123,6 +123,10 @@ class Mine:
             node.name for node, flag in zip(layout.nodes, full, strict=True) if flag
         ]
 
+    def ceiling(self) -> tuple[float, list[str]]:
+        """The bound with any number of trucks."""
+        return self.bound([math.inf] * len(self.trucks))
+
     def _flow_balance(self) -> tuple[list[list[float]], int]:
         """The equations as rows, columns and coefficients, and the number of unknowns."""
         layout, entries = self.layout, []
@@ -153,8 +157,7 @@ class Mine:
         found: dict[str, None] = {}
         for truck in self.trucks:
             itinerary = self.network._itineraries[truck.name]
-            graph: nx.DiGraph[str] = nx.DiGraph()
-            graph.add_edges_from((a, b) for a, fork in itinerary.forks.items() for b in fork.chances if a != b)
+            graph = itinerary.graph()
             queues = [name for name in itinerary.stations if isinstance(self.network.node(name), Queue)]
             if not any(self.network.node(name).service_for(truck.name).mean for name in queues):
                 raise NotApplicable(

@@ -11,7 +11,7 @@ from qnet.errors import NotApplicable, Problem, UsageError, listing, suggest
 from qnet.model.network import Network
 from qnet.model.values import Count
 from qnet.solvers.options import clean
-from qnet.solvers.registry import AUTO, find, is_auto
+from qnet.solvers.registry import AUTO, canonical, find, is_auto
 from qnet.solvers.result import Result
 from qnet.solvers.solve import checked_options, exact_solvers
 from qnet.studies.fleet.mine import Fleet, Mine
@@ -52,7 +52,7 @@ def fleet(
     if rate is not None:
         check_ceiling(mine, rate)
     total = None if total is None else clean(Count(1, _SIZE.most), total, "total")
-    sizing = _Sizing(mine, Goal(mine, rate), AUTO if is_auto(solver) else find(solver).name, executor, options)
+    sizing = _Sizing(mine, Goal(mine, rate), canonical(solver), executor, options)
     try:
         sizing.search(given, total)
     except KeyboardInterrupt:
@@ -126,6 +126,9 @@ class _Sizing:
         }
         if interrupted:
             raise KeyboardInterrupt
+        return self._rates()
+
+    def _rates(self) -> dict[Fleet, float]:
         return {fleet: output.rate for fleet, output in self.outputs.items() if self.choices.holds(fleet)}
 
     def study(self, finished: bool) -> FleetStudy:
@@ -135,8 +138,8 @@ class _Sizing:
             for fleet in sorted(self.outcomes, key=lambda f: (sum(f), f))
             if self.choices.holds(fleet)
         }
-        best = self._ranked()[0] if finished and self._can_choose() else None
-        ties = [fleet for fleet in self._ranked() if best and fleet != best and self._too_close(fleet, best)]
+        best, *rivals = self._ranked() if finished and self._can_choose() else [()]
+        ties = [fleet for fleet in rivals if self._too_close(fleet, best)]
         exhaustive = finished and not self.screened and all(row.error is None for row in rows.values())
         return FleetStudy(
             network=mine.network,
@@ -154,9 +157,7 @@ class _Sizing:
         )
 
     def _ranked(self) -> list[Fleet]:
-        return self.goal.ranked(
-            {fleet: output.rate for fleet, output in self.outputs.items() if self.choices.holds(fleet)}
-        )
+        return self.goal.ranked(self._rates())
 
     def _is_quick(self) -> bool:
         if is_auto(self.solver):
@@ -187,7 +188,7 @@ class _Sizing:
 
     def _shortfall(self, closest: Fleet) -> NotApplicable:
         mine = self.mine
-        ceiling, bottlenecks = mine.bound([math.inf] * len(closest))
+        ceiling, bottlenecks = mine.ceiling()
         return NotApplicable(
             Problem(
                 f"no fleet that was tried reaches {production(mine, self.goal.target or 0)}",

@@ -28,7 +28,7 @@ def target_rate(mine: Mine, target: float | str) -> float:
 
 
 def check_ceiling(mine: Mine, rate: float) -> None:
-    ceiling, bottlenecks = mine.bound([float("inf")] * len(mine.trucks))
+    ceiling, bottlenecks = mine.ceiling()
     if rate > ceiling * (1 + 1e-9):
         help = f"speed up {listing(bottlenecks)}, add servers there, or lower the target"
         if rate > 500 * ceiling:
