@@ -34,8 +34,8 @@ class Accuracy(NamedTuple):
 
 
 def accuracy_of(network: Network, solver: str, usual_options: bool) -> Accuracy:
-    family = _family(network) if usual_options else None
-    band = band_of(profile_of(network))
+    profile = profile_of(network)
+    family, band = _family(shape_of(network), profile) if usual_options else None, band_of(profile)
     figures = family and family["errors"].get(solver, {}).get(band)
     if not family or not figures:
         return Accuracy(
@@ -97,8 +97,7 @@ def families() -> list[dict[str, Any]]:
     return atlas
 
 
-def _family(network: Network) -> dict[str, Any] | None:
-    shape, profile = shape_of(network), profile_of(network)
+def _family(shape: set[str], profile: dict[str, float]) -> dict[str, Any] | None:
     for family in families():
         within = all(low / _MARGIN <= profile[name] <= high * _MARGIN for name, (low, high) in family["ranges"].items())
         if within and set(family["always"]) <= shape <= set(family["features"]):

@@ -130,7 +130,7 @@ def breakdowns_fit(network: Network, *, breakdowns: str) -> Iterator[Problem]:
 
 
 def uptimes_taken_as_exponential(network: Network) -> Iterator[Problem]:
-    queues = (queue for queue, _ in layout_of(network).queues)
+    queues = dict.fromkeys(queue for queue, _ in breakable(network).values())
     if regular := [queue.name for queue in queues if queue.uptime and not queue.uptime._exponential]:
         yield Caveat(f"treats the uptime of {listing(regular)} as exponential", (regular[0], "uptime"))
 

@@ -189,7 +189,7 @@ def compare(
                     network.name, network.unit, point.labels, entry.name, "refused", reason
                 )
             else:
-                tasks[entry.name, index] = Task(point, entry.name, _options_for(entry, options))
+                tasks[entry.name, index] = Task(point, entry.name, _options_for(entry, options), changed)
     done, interrupted = run_tasks(network, list(tasks.values()), executor, options.get("jobs"))
     outcomes |= zip(tasks, done, strict=True)
 

@@ -77,11 +77,13 @@ class Task(NamedTuple):
     point: Point
     solver: str
     options: Mapping[str, Any]
+    # The point's network, if it has been built already.
+    network: Network | None = None
 
 
 def solve_point(network: Network, task: Task) -> Outcome:
     try:
-        result = solve(task.point.of(network), task.solver, **task.options)
+        result = solve(task.network or task.point.of(network), task.solver, **task.options)
     except Exception as error:
         return failure_of(network, task, error)
     return evolve(result, params=FrozenMap({**task.point.labels, **result.params}))

@@ -48,6 +48,5 @@ def _uncertain_stations(network: Network, job_class: str) -> set[str]:
         return set(itinerary.stations) if starts else set()
     for fork in itinerary.forks.values():
         starts |= set(fork.chances) if fork.dispatch == "shortest_queue" else set()
-    return {name for layer in nx.bfs_layers(itinerary.graph(), list(starts)) for name in layer} & set(
-        itinerary.stations
-    )
+    downstream = nx.bfs_layers(itinerary.graph(), list(starts))
+    return {name for layer in downstream for name in layer} & set(itinerary.stations)

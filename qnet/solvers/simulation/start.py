@@ -39,8 +39,8 @@ def first_stops(blueprint: Blueprint) -> Ints:
 def first_state(blueprint: Blueprint, first: Ints, seed: int, replication: int) -> State:
     layout = blueprint.layout
     rng = np.random.default_rng([seed, replication])
-    kinds = blueprint.stations()["kind"]
-    travelling = kinds[layout.station] == records.DELAY
+    stations = blueprint.stations()
+    travelling = stations["kind"][layout.station] == records.DELAY
     entry = np.arange(len(travelling))
     for stop in np.unique(first[~travelling[first]]).tolist():
         entry[stop] = blueprint.gate_to(stop)
@@ -53,7 +53,7 @@ def first_state(blueprint: Blueprint, first: Ints, seed: int, replication: int) 
 
     jobs = np.zeros(len(stops), records.JOB)
     jobs["stop"], jobs["state"] = stops, records.SERVING
-    stations, stop_records = blueprint.stations(), blueprint.stops()
+    stop_records = blueprint.stops()
     stations["present"] = np.bincount(stop_records["station"][stops], minlength=len(stations))
     histograms, bins, shift = percentiles.histograms_for(blueprint)
     run = np.zeros(1, records.RUN)
