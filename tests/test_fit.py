@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import linalg, stats
 
 import qnet
 
@@ -29,6 +29,8 @@ def parsed(line):
         qnet.Normal(mean=90, cv=0.2),
         qnet.InverseGaussian(mean=90, cv=1),
         qnet.Hyperexponential(mean=90, cv=2),
+        qnet.Coxian(rates=[1 / 20, 1 / 200], proceed=[0.1]),
+        qnet.Coxian(rates=[1 / 5, 1 / 85], proceed=[1]),
         qnet.Uniform(min=60, max=120),
         qnet.Triangular(min=50, mode=70, max=150),
     ],
@@ -50,6 +52,21 @@ def test_aic_and_distance_are_scipys():
     assert (entry.aic, entry.ks) == approx(
         (4 - 2 * law.logpdf(values).sum(), stats.kstest(values, law.cdf).statistic), abs=1e-4
     )
+
+
+@pytest.mark.parametrize("family", [qnet.Coxian, qnet.Hyperexponential])
+def test_two_phases_against_the_matrix_exponential(family):
+    values = qnet.Coxian(rates=[2, 0.2], proceed=[0.3]).sample(300, seed=2)
+    entry = next(entry for entry in qnet.fit(values).fits if type(entry.distribution) is family)
+    start, rates, proceed = entry.distribution._phases()
+    generator = np.array([[-rates[0], rates[0] * proceed[0]], [0, -rates[1]]])
+
+    def in_phases(times):
+        return start @ linalg.expm(np.multiply.outer(times, generator))
+
+    aic = 2 * (3 if family is qnet.Coxian else 2) - 2 * np.log(in_phases(values) @ -generator.sum(axis=1)).sum()
+    distance = stats.kstest(values, lambda times: 1 - in_phases(times).sum(axis=1)).statistic
+    assert (entry.aic, entry.ks) == approx((aic, distance), rel=1e-9)
 
 
 def test_when_none_fits_the_data_stand_for_themselves():

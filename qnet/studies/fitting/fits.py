@@ -225,7 +225,8 @@ def _line(time: Distribution, unit: str | None) -> str:
     for name, value in given(time).items():
         kind = keys_of(type(time))[name].kind
         each = kind.each if isinstance(kind, Reals) else kind
-        suffix = f" {unit}" if unit and isinstance(each, Real) and each.measure == "duration" else ""
+        measure = each.measure if unit and isinstance(each, Real) else ""
+        suffix = {"duration": f" {unit}", "rate": f"/{unit}"}.get(measure, "")
         digits = 4 if name in ("cv", "values") else 9 if name == "weights" else 6
         texts = [f"{number:.{digits}g}{suffix}" for number in (value if isinstance(kind, Reals) else [value])]
         arguments.append(

@@ -6,6 +6,7 @@ gamma, Erlang, inverse Gaussian and truncated normal families that is the plain 
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -18,6 +19,8 @@ from qnet.model.distributions.base import ByMoments, Floats
 # A larger sample is thinned to this many quantiles while searching.
 _SEARCH_SIZE = 20_000
 _MOST_ERLANG_PHASES = 1000
+# Two phases are no more regular than this.
+_LEAST_COXIAN_CV = math.sqrt(0.5)
 
 
 def law_of(time: d.Distribution) -> Any:
@@ -42,23 +45,33 @@ def law_of(time: d.Distribution) -> Any:
             return stats.uniform(time.min, time.max - time.min)
         case d.Triangular():
             return stats.triang((time.mode - time.min) / (time.max - time.min), time.min, time.max - time.min)
-    assert isinstance(time, d.Hyperexponential)
+    assert isinstance(time, d.Hyperexponential | d.Coxian)
     return _TwoPhases(time)
 
 
 class _TwoPhases:
-    def __init__(self, time: d.Hyperexponential) -> None:
-        self._start, self._rates, _ = time._phases()
+    """A fast phase and a slow one, side by side or in a row."""
+
+    def __init__(self, time: d.Hyperexponential | d.Coxian) -> None:
+        self._start, self._rates, self._proceed = time._phases()
 
     def logpdf(self, x: Floats) -> Any:
-        return np.logaddexp(*(np.log(self._start * self._rates) - np.multiply.outer(x, self._rates)).T)
+        return np.log(self._in_phases(x) @ (self._rates * (1 - self._proceed))) - self._rates[1] * x
 
     def cdf(self, x: Floats) -> Any:
-        return -np.expm1(-np.multiply.outer(x, self._rates)) @ self._start
+        return 1 - self._in_phases(x).sum(axis=-1) * np.exp(-self._rates[1] * x)
 
     def ppf(self, chances: Floats) -> Any:
         times = np.geomspace(1e-9 / self._rates[0], 30 / self._rates[1], 4000)
         return np.interp(chances, self.cdf(times), times)
+
+    def _in_phases(self, x: Floats) -> Floats:
+        """The chance of being in each phase at x, over the slow phase's decay, so that a far tail stays above 0."""
+        from scipy.special import exprel
+
+        fast, slow = self._rates
+        moved_on = self._start[0] * self._proceed[0] * fast * x * exprel((slow - fast) * x)
+        return np.stack((self._start[0] * np.exp((slow - fast) * x), self._start[1] + moved_on), axis=-1)
 
 
 def candidates(ordered: Floats) -> Iterator[tuple[d.Distribution, int]]:
@@ -93,6 +106,8 @@ def candidates(ordered: Floats) -> Iterator[tuple[d.Distribution, int]]:
         yield d.Normal(mean=mean, cv=cv), 2
     if cv > 1:
         yield _best_cv(d.Hyperexponential, mean, 1, high, misfit), 2
+    if cv > _LEAST_COXIAN_CV:
+        yield _best_coxian(mean, misfit), 3
     # The extremes of a sample lie a little inside the true ones.
     reach = max(mean - ordered[0], ordered[-1] - mean) * (1 + 1 / len(ordered))
     if reach <= mean * (1 + 3 / math.sqrt(len(ordered))):
@@ -114,6 +129,23 @@ def _best_cv(
     best = int(np.argmin([at(point) for point in coarse]))
     found = minimize_scalar(at, bounds=(coarse[max(best - 1, 0)], coarse[min(best + 1, 8)]), method="bounded")
     return family(mean=mean, cv=math.exp(found.x))
+
+
+def _best_coxian(mean: float, misfit: Callable[[d.Distribution], float]) -> d.Coxian:
+    """With two phases. Any such time can be written with the faster phase first."""
+    from scipy.optimize import minimize
+
+    def coxian(logs: Floats) -> d.Coxian:
+        proceed, slowness = np.exp(logs).tolist()
+        fast = (1 + proceed * slowness) / mean
+        return d.Coxian(rates=[fast, fast / slowness], proceed=[proceed])
+
+    def at(logs: Floats) -> float:
+        return misfit(coxian(logs))
+
+    # The likelihood has several peaks, so a coarse look picks the start.
+    coarse = np.log(list(itertools.product((0.003, 0.03, 0.2, 0.5, 0.8, 0.97), (1.5, 4, 12, 50, 500))))
+    return coxian(minimize(at, min(coarse, key=at), bounds=[(-15, 0), (0, 15)], tol=1e-12).x)
 
 
 def _best_triangle(
