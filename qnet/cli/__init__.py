@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 
@@ -13,6 +15,8 @@ BAD_MODEL, BAD_USAGE, REFUSED, INTERRUPTED = 1, 2, 3, 130
 def main(arguments: list[str] | None = None) -> None:
     from qnet.cli import output
 
+    # Collecting garbage on the way out would take a fifth of a short command's time.
+    atexit.register(gc.freeze)
     try:
         from qnet.cli.app import app
 

@@ -123,9 +123,11 @@ print(resource.getrusage(0).ru_maxrss)"""
 def start_up():
     # As pip does for the other packages when it installs them.
     compileall.compile_dir(ROOT / "qnet", quiet=1)
-    bare, _ = seconds(lambda: python("-c", "import numpy, scipy.special, networkx, lark, attrs"), 9)
-    whole, _ = seconds(lambda: python("-m", "qnet", "solve", example("open_pit"), "--solver", "stst"), 9)
-    show("qnet solve --solver stst over the bare imports", whole / bare, "<= 1.5", f"{whole:.2f} s")
+    bare = ("-c", "import numpy, scipy.special, networkx, lark, attrs")
+    whole = ("-m", "qnet", "solve", example("open_pit"), "--solver", "stst")
+    ratios = [seconds(lambda: python(*whole), 1)[0] / seconds(lambda: python(*bare), 1)[0] for _ in range(15)]
+    what = "qnet solve --solver stst over the bare imports, median of 15"
+    show(what, np.median(ratios), "<= 1.5", f"{min(ratios):.2f} to {max(ratios):.2f}")
 
     def import_time():
         return float(python("-c", "import time; t = time.perf_counter(); import numba; print(time.perf_counter() - t)"))
@@ -201,17 +203,27 @@ print(resource.getrusage(0).ru_maxrss / 2**20, time.perf_counter() - began, erro
 
 
 def reading():
-    def check_time(stations):
+    def check_time(stations, prefix):
         lines = [
             f"queue q{j} {{ service = exp(mean=1) }}\nroute q{j} -> "
-            f"{{ q{(j + 1) % stations}: 0.9, q{(j + 7) % stations}: rest }}"
+            f"{{ q{(j + 1) % stations}: 0.9, {prefix}{(j + 7) % stations}: rest }}"
             for j in range(stations)
         ]
         text = "\n".join(["class job { population = 10 }", *lines])
-        return seconds(lambda: str(qnet.applicable(qnet.loads(text))))[0]
+        return seconds(lambda: check(text))[0]
 
-    small = check_time(500)
-    show("loading and checking 5,000 stations over 500", check_time(5000) / small, "about 10", f"from {small:.2f} s")
+    def check(text):
+        try:
+            return str(qnet.applicable(qnet.loads(text)))
+        except qnet.ModelError as error:
+            return str(error)
+
+    for prefix, what in (
+        ("q", "loading and checking 5,000 stations over 500"),
+        ("z", "with a wrong name in each route"),
+    ):
+        small = check_time(500, prefix)
+        show(what, check_time(5000, prefix) / small, "about 10", f"from {small:.2f} s")
 
     def fit_time(rows):
         with tempfile.TemporaryDirectory() as folder:
