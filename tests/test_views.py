@@ -66,6 +66,13 @@ def test_names_stay_text_in_pictures(cli):
     assert "#60;b#62;R#38;D#95;1" in cli("draw", "model.qn", "--format", "mermaid").out
 
 
+def test_mermaid_finds_no_mathematics_or_icon_in_a_name(cli):
+    Path("model.qn").write_text(qnet.dumps(cycle(1, Queue("$$x$$ fa:fa-car", exp(1)))))
+    decoded = re.sub(r"#(\d+);", lambda code: chr(int(code[1])), cli("draw", "model.qn", "--format", "mermaid").out)
+    assert not re.search(r"\$\$|fa:fa-", decoded)
+    assert "$$x$$ fa:fa-car" in decoded.replace("\u2060", "")
+
+
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_diagrams_are_legible(path):
     sketch = sketch_of(qnet.load(path), None)

@@ -55,4 +55,6 @@ def _dot_text(text: str) -> str:
 
 
 def _mermaid_text(text: str) -> str:
-    return '"' + re.sub(r"[^\w .,\n]|_", lambda sign: f"#{ord(sign[0])};", text).replace("\n", "<br>") + '"'
+    # Even escaped, $$ would start mathematics and fa:fa- an icon. An invisible word joiner parts them.
+    parted = re.sub(r"(?<=\$)(?=\$)|(?<=:)(?=fa-)", "\u2060", text)
+    return '"' + re.sub(r"[^\w .,\n]|_", lambda sign: f"#{ord(sign[0])};", parted).replace("\n", "<br>") + '"'
