@@ -25,6 +25,8 @@ _LATEX = {
     },
     **{sign: f"${command}$" for sign, command in formulas.SYMBOLS.items()},
 }
+# Fits box 0 to the line, where it is too wide and the document has loaded graphicx.
+_LATEX_SHRINK = r"\ifdim\wd0>\linewidth\ifdefined\resizebox\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi"
 
 
 def markdown(document: Document) -> str:
@@ -90,7 +92,7 @@ def _latex_block(block: Block) -> str:
             spec = "".join("r" if block.is_numeric(i) else prose if long[i] else "l" for i in range(len(columns)))
             head, *body = (" & ".join(map(_latex_cell, row)) + r" \\" for row in (columns, *rows))
             caption = [rf"\noindent {_latex_text(title)}\par\nopagebreak"] if title else []
-            opening = rf"\smallskip\noindent{{\small\begin{{tabular}}{{{spec}}}"
+            opening = rf"\smallskip\noindent{{\small\sbox0{{\begin{{tabular}}{{{spec}}}"
             return "\n".join(
                 [
                     *caption,
@@ -100,7 +102,8 @@ def _latex_block(block: Block) -> str:
                     r"\hline",
                     *body,
                     r"\hline",
-                    r"\end{tabular}}\par\medskip",
+                    r"\end{tabular}}%",
+                    _LATEX_SHRINK + r"\usebox0}\par\medskip",
                 ]
             )
         case Heading(text):
