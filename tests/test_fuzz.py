@@ -30,7 +30,7 @@ def test_times_too_far_apart_for_the_clock_are_refused(pit):
         cycle(3, Queue("a", Erlang(mean=1, k=2))),
         cycle(3, Delay("a", exp(1))),
         cycle(1, Queue("a", exp(1), servers=10**6), Queue("b", Erlang(mean=1, k=10**6))),
-        cycle(10**9, Queue("a", Erlang(mean=1, k=2), servers=2), Delay("b", exp(5))),
+        cycle(10**9, Queue("a", Erlang(mean=1, k=2), servers=20), Delay("b", exp(5))),
         cycle(300, Queue("a", Gamma(mean=1, cv=1000)), Queue("b", Deterministic(1))),
     ],
 )

@@ -64,7 +64,8 @@ def test_the_chain_and_the_simulator_agree(seed):
                 qnet.solve(network, "sim")
         return
     assert_laws(network, exact)
-    assert_within(qnet.solve(network, "sim", precision=0.004), figures(exact))
+    # In one model a class starves, and the run would wait for its services until the time is up.
+    assert_within(qnet.solve(network, "sim", precision=0.004, max_time=10), figures(exact))
 
 
 @pytest.mark.parametrize(
