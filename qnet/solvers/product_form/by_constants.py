@@ -166,27 +166,28 @@ class ByConstants:
         return work
 
     def _record(self, whole: Floats, throughput: Floats) -> None:
+        if not (steps := working()) or not len(self.closed):
+            return
         if len(self.closed) == 1:
-            record_constants(self.jobs, self.units[0], lambda jobs: (whole[jobs - 1], whole[jobs]))
-        elif len(self.closed) and (steps := working()):
+            record_constants(steps, self.jobs, self.units[0], lambda jobs: (whole[jobs - 1], whole[jobs]))
+        else:
             _record_formulas(steps)
             size = log10(whole[-1]) + self.lattice.population @ np.log10(self.units)
             steps.value("decimal logarithm of the constant", "log G(N)", float(size))
-            for r in self.closed[:12]:
-                steps.value(f"throughput of {self.layout.class_names[r]}", "λ", throughput[r])
+        for r in self.closed[:12]:
+            steps.value(f"throughput of {self.layout.class_names[r]}", "λ", throughput[r])
 
 
-def record_constants(population: int, unit: float, constants: Callable[[int], tuple[Floats, Floats]]) -> None:
+def record_constants(
+    steps: Working, population: int, unit: float, constants: Callable[[int], tuple[Floats, Floats]]
+) -> None:
     """For one closed class. `constants(n)` gives G(n - 1) and G(n), with times in this unit."""
-    if not (steps := working()):
-        return
     _record_formulas(steps)
     trace = steps.trace("The constants", "n", "log10 G(n)", "λ(n)")
     for row in trace.wanted(population):
         fewer, now = constants(row + 1)
-        trace.length, throughput = row, float(ratio(fewer, now) / unit)
-        trace.add(row + 1, float(log10(now) + (row + 1) * math.log10(unit)), throughput)
-    steps.value("throughput", "λ", throughput)
+        trace.length = row
+        trace.add(row + 1, float(log10(now) + (row + 1) * math.log10(unit)), float(ratio(fewer, now) / unit))
 
 
 def _record_formulas(steps: Working) -> None:

@@ -22,6 +22,7 @@ from qnet.solvers.measures import Occupancy, by_flow_laws
 from qnet.solvers.product_form.by_constants import constants_cost, passes, record_constants, speed_counts, speeds_of
 from qnet.solvers.product_form.climb import MOST_BYTES_KEPT, Climb
 from qnet.solvers.product_form.constants import Joining, Station, next_constants, ratio
+from qnet.solvers.working import working
 
 # The sequence of the delays alone, on which all others build.
 _DELAYS = 0
@@ -112,9 +113,12 @@ class _Means:
         self.climb = Climb(next_constants, (bases, weights, sources, factors, delay), empty)
 
     def occupancy(self, jobs: int) -> Occupancy:
-        record_constants(jobs, self.unit, functools.partial(self._constants, number=self.whole))
+        if steps := working():
+            record_constants(steps, jobs, self.unit, functools.partial(self._constants, number=self.whole))
         fewer, now = self._constants(jobs, slice(None))
         throughput = float(ratio(fewer[self.whole], now[self.whole])) / self.unit
+        if steps:
+            steps.value(f"throughput of {self.layout.class_names[0]}", "λ", throughput)
         found = by_flow_laws(self.layout, throughput, np.zeros(len(self.first_factor)))
         for means, (stops, numbers) in ((found.waiting, self.waiting), (found.serving, self.serving)):
             means[stops] = self.first_factor[stops] * ratio(fewer[numbers], now[self.whole])
