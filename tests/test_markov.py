@@ -64,8 +64,10 @@ def test_the_chain_and_the_simulator_agree(seed):
                 qnet.solve(network, "sim")
         return
     assert_laws(network, exact)
-    # In one model a class starves, and the run would wait for its services until the time is up.
-    assert_within(qnet.solve(network, "sim", precision=0.004, max_time=10), figures(exact))
+    # Where a class starves, the run waits for its services until the time is up.
+    starved = any(part.throughput < 1e-12 for part in exact.classes.values())
+    budget = {"max_time": 10} if starved else {}
+    assert_within(qnet.solve(network, "sim", precision=0.004, **budget), figures(exact))
 
 
 @pytest.mark.parametrize(
