@@ -181,8 +181,8 @@ def mva_scale():
     for servers, kind in ((1, "single servers"), (4, "some with 4 servers")):
         base = taken(1000, 100_000, servers)
         what = f"{kind}: ten times the jobs, from 100,000 at 1,000 stations"
-        show(what, taken(1000, 1_000_000, servers) / base, "about 10", f"from {base:.3f} s")
-        show("ten times the stations", taken(10_000, 100_000, servers) / base, "about 10")
+        show(what, taken(1000, 1_000_000, servers) / base, "<= 10", f"from {base:.3f} s")
+        show("ten times the stations", taken(10_000, 100_000, servers) / base, "<= 10")
         show("a sweep of 100 populations over one solve", taken(1000, 1, servers, sweep) / base, "about 1")
 
 
