@@ -113,7 +113,7 @@ class _Tracer:
     def itinerary(self) -> Itinerary:
         visited = self._closed_loop() if self.job_class.closed else self._open_passage()
         stations = self._in_order(visited)
-        within_reach = _reach(self.drawn, visited)
+        within_reach = reach(self.drawn, visited)
         _raise(
             Problem(
                 f"class {self.name} never reaches {origin}, though it has a route from there",
@@ -138,7 +138,7 @@ class _Tracer:
                     help=f"add route source -> {next(iter(self.nodes))}",
                 )
             )
-        visited = _reach(self.graph, [SOURCE])
+        visited = reach(self.graph, [SOURCE])
         if not self._in_order(visited):
             route = self.routes[SOURCE][0][0]
             raise ModelError(Problem(f"class {self.name} visits no station", (route,), help="route it to one"))
@@ -166,7 +166,7 @@ class _Tracer:
         # A reference or routes of its own say where the class is. Otherwise it may be wherever it is served.
         anchors = [self.job_class.reference] if self.job_class.reference in self.graph else list(self.own)
         served = [name for name, node in self.nodes.items() if name in self.graph and node._serves(self.name)]
-        region = _reach(self.graph, anchors or served or self._in_order(self.graph))
+        region = reach(self.graph, anchors or served or self._in_order(self.graph))
         if not region:
             raise ModelError(
                 Problem(
@@ -188,8 +188,8 @@ class _Tracer:
                     help="join the loops, or give each its own class with a reference station",
                 )
             )
-        upstream = _reach(self.graph.reverse(copy=False), closed[0]) if leaking else set()
-        skipped = _reach(self.drawn, closed[0]) if leaking and not anchors else set()
+        upstream = reach(self.graph.reverse(copy=False), closed[0]) if leaking else set()
+        skipped = reach(self.drawn, closed[0]) if leaking and not anchors else set()
         for loop in leaking:
             if loop <= upstream and loop.isdisjoint(skipped):
                 trap, left = self._in_order(closed[0]), self._in_order(loop)
@@ -246,7 +246,7 @@ def _fork(routes: Sequence[tuple[int, Route]]) -> Fork:
     return Fork(chances, routes[0][1].dispatch if len(routes) > 1 else None, routes[0][0])
 
 
-def _reach(graph: nx.DiGraph[str], starts: Iterable[str | None]) -> set[str]:
+def reach(graph: nx.DiGraph[str], starts: Iterable[str | None]) -> set[str]:
     return {name for layer in nx.bfs_layers(graph, [s for s in starts if s is not None]) for name in layer}
 
 

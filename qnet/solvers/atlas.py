@@ -35,7 +35,8 @@ class Accuracy(NamedTuple):
 
 def accuracy_of(network: Network, solver: str, usual_options: bool) -> Accuracy:
     profile = profile_of(network)
-    family, band = _family(shape_of(network), profile) if usual_options else None, band_of(profile)
+    family = _family(shape_of(network), profile) if usual_options else None
+    band = band_of(profile)
     figures = family and family["errors"].get(solver, {}).get(band)
     if not family or not figures:
         return Accuracy(

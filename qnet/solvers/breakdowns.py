@@ -21,7 +21,7 @@ from qnet.model.distributions import Distribution, Normal
 from qnet.model.distributions.normal import normal_cdf, positive_part
 from qnet.model.network import Network, whatever_the_population
 from qnet.model.nodes import Queue
-from qnet.solvers.layout import Layout, layout_of, population
+from qnet.solvers.layout import Layout, layout_of, one_closed_class, population
 from qnet.solvers.measures import Occupancy, result_of
 from qnet.solvers.result import Result
 from qnet.solvers.verdict import Caveat, Refusal
@@ -113,7 +113,7 @@ def breakdowns_fit(network: Network, *, breakdowns: str) -> Iterator[Problem]:
     if not queues:
         return
     place = (queues[0].name, "uptime")
-    if breakdowns != "inflate" and (len(network.classes) > 1 or not network.classes[0].closed):
+    if breakdowns != "inflate" and not one_closed_class(network):
         yield Refusal(f"breakdowns by {breakdowns} need a single closed class", place, help="use --breakdowns inflate")
     for queue in queues:
         if queue.speed:

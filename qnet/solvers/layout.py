@@ -126,6 +126,10 @@ def layout_of(network: Network) -> Layout:
     )
 
 
+def one_closed_class(network: Network) -> bool:
+    return len(network.classes) == 1 and network.classes[0].closed
+
+
 def populations(network: Network) -> Ints:
     """By class; 0 for an open one."""
     return np.array([job_class.population or 0 for job_class in network.classes], np.int64)

@@ -165,7 +165,7 @@ def find(name: str) -> Solver:
     return _solvers[_folded(name)]
 
 
-def canonical(name: str) -> str:
+def solver_name(name: str) -> str:
     """A typed name as it is registered, or `auto`."""
     return AUTO if is_auto(name) else find(name).name
 

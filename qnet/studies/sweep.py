@@ -11,7 +11,7 @@ from attrs import field, frozen
 from qnet.display import Displayed, view
 from qnet.model.network import Network
 from qnet.solvers.metric import Metric
-from qnet.solvers.registry import AUTO, canonical
+from qnet.solvers.registry import AUTO, solver_name
 from qnet.solvers.result import Result
 from qnet.solvers.solve import checked_options
 from qnet.studies import records
@@ -75,7 +75,7 @@ def sweep(
     Ctrl-C raises Interrupted, which keeps the finished points.
     """
     options = checked_options(network, options)
-    solver = canonical(solver)
+    solver = solver_name(solver)
     points = grid(network, vary)
     outcomes, interrupted = run_tasks(
         network, [Task(point, solver, options) for point in points], executor, options.get("jobs")

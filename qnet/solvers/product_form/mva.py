@@ -17,7 +17,7 @@ from qnet.solvers.breakdowns import allowing_for_breakdowns, breakdowns_fit
 from qnet.solvers.cost import Cost
 from qnet.solvers.demands import record_demands
 from qnet.solvers.features import ANY_ROUTING, INSENSITIVE, Feature
-from qnet.solvers.layout import Layout, layout_of, population, populations
+from qnet.solvers.layout import Layout, layout_of, one_closed_class, population, populations
 from qnet.solvers.measures import Occupancy, by_flow_laws
 from qnet.solvers.product_form.by_constants import ByConstants, constants_cost
 from qnet.solvers.product_form.load_dependent import load_dependent, load_dependent_cost
@@ -42,14 +42,10 @@ def _has_speeds(network: Network) -> bool:
     return any(queue.servers > 1 or queue.speed for queue, _ in layout_of(network).queues)
 
 
-def _one_closed_class(network: Network) -> bool:
-    return len(network.classes) == 1 and network.classes[0].closed
-
-
 def _cost(network: Network) -> Cost:
     if not _has_speeds(network):
         return recursion_cost(network)
-    return load_dependent_cost(network) if _one_closed_class(network) else constants_cost(network, distributions=False)
+    return load_dependent_cost(network) if one_closed_class(network) else constants_cost(network, distributions=False)
 
 
 @solver(
@@ -73,10 +69,10 @@ def _occupancy(network: Network, layout: Layout) -> Occupancy:
             steps.say(
                 "Some queue works faster when it holds more jobs, so the means come from sums of positive weights."
             )
-        if _one_closed_class(network):
+        if one_closed_class(network):
             return load_dependent(network, layout)
         return ByConstants(network, layout, distributions=False).occupancy()
-    if not _one_closed_class(network):
+    if not one_closed_class(network):
         return _mixed(network, layout)
     if steps:
         steps.say("With k jobs in the network, W is a station's time a visit and X its mean number of jobs. At a queue")

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import networkx as nx
 import numpy as np
 
 from qnet.errors import Problem
+from qnet.model.itinerary import reach
 from qnet.model.network import Network, whatever_the_population
 from qnet.solvers.assumptions import SATURATED, saturated
 from qnet.solvers.blocking import lossy_stations
@@ -48,5 +48,4 @@ def _uncertain_stations(network: Network, job_class: str) -> set[str]:
         return set(itinerary.stations) if starts else set()
     for fork in itinerary.forks.values():
         starts |= set(fork.chances) if fork.dispatch == "shortest_queue" else set()
-    downstream = nx.bfs_layers(itinerary.graph(), list(starts))
-    return {name for layer in downstream for name in layer} & set(itinerary.stations)
+    return reach(itinerary.graph(), starts) & set(itinerary.stations)

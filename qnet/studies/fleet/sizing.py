@@ -11,7 +11,7 @@ from qnet.errors import NotApplicable, Problem, UsageError, listing, suggest
 from qnet.model.network import Network
 from qnet.model.values import Count
 from qnet.solvers.options import clean
-from qnet.solvers.registry import AUTO, canonical, find, is_auto
+from qnet.solvers.registry import AUTO, find, is_auto, solver_name
 from qnet.solvers.result import Result
 from qnet.solvers.solve import checked_options, exact_solvers
 from qnet.studies.fleet.mine import Fleet, Mine
@@ -52,7 +52,7 @@ def fleet(
     if rate is not None:
         check_ceiling(mine, rate)
     total = None if total is None else clean(Count(1, _SIZE.most), total, "total")
-    sizing = _Sizing(mine, Goal(mine, rate), canonical(solver), executor, options)
+    sizing = _Sizing(mine, Goal(mine, rate), solver_name(solver), executor, options)
     try:
         sizing.search(given, total)
     except KeyboardInterrupt:
@@ -138,8 +138,9 @@ class _Sizing:
             for fleet in sorted(self.outcomes, key=lambda f: (sum(f), f))
             if self.choices.holds(fleet)
         }
-        best, *rivals = self._ranked() if finished and self._can_choose() else [()]
-        ties = [fleet for fleet in rivals if self._too_close(fleet, best)]
+        ranked = self._ranked() if finished and self._can_choose() else []
+        best = ranked[0] if ranked else None
+        ties = [fleet for fleet in ranked[1:] if self._too_close(fleet, ranked[0])]
         exhaustive = finished and not self.screened and all(row.error is None for row in rows.values())
         return FleetStudy(
             network=mine.network,
